@@ -1,1 +1,3 @@
 //! The store layer.
+
+pub mod stored;
