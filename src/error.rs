@@ -1,6 +1,6 @@
 //! The one error type: a kind to match on, a message, and the place in the query that caused it.
 
-use std::fmt;
+use std::fmt::{self, Write};
 
 /// The result of any typelog call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -51,20 +51,29 @@ pub enum ErrorKind {
 }
 
 /// A failure, with its [kind](Error::kind) and, where a query caused it, its [span](Error::span).
-#[derive(Clone, Debug)]
+///
+/// It prints with the line of the query that caused it:
+///
+/// ```text
+/// no attribute type is named `nmae` (line 1, column 26)
+///   match $p isa person, has nmae $n;
+///                            ^^^^ did you mean `name`?
+/// ```
+#[derive(Clone)]
 pub struct Error(Box<Details>);
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 struct Details {
     kind: ErrorKind,
     message: String,
     span: Option<Span>,
     help: Option<String>,
+    excerpt: Option<Excerpt>,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), span: None, help: None }))
+        Self(Box::new(Details { kind, message: message.into(), span: None, help: None, excerpt: None }))
     }
 
     /// Sets the place, unless a more exact one is known already.
@@ -76,11 +85,35 @@ impl Error {
     /// Replaces or removes the place.
     pub(crate) fn with_span(mut self, span: Option<Span>) -> Self {
         self.0.span = span;
+        self.0.excerpt = None;
         self
     }
 
     pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
         self.0.help = Some(help.into());
+        self
+    }
+
+    /// Puts `context` before the message, and keeps the kind, the place and the help.
+    pub(crate) fn in_context(mut self, context: impl fmt::Display) -> Self {
+        self.0.message = format!("{context}: {}", self.0.message);
+        self
+    }
+
+    /// Quotes the line of `query` that the span points to.
+    pub(crate) fn in_query(mut self, query: &str) -> Self {
+        self.0.excerpt = self.0.span.and_then(|span| Excerpt::new(None, query, span));
+        self
+    }
+
+    /// Restates the place for a query that starts at byte `offset` of `script`, so that the error
+    /// names the script and counts lines from its top. An error with no place gets the query's start.
+    #[must_use]
+    pub fn in_script(mut self, name: &str, script: &str, offset: usize) -> Self {
+        let Span { start, end } = self.0.span.unwrap_or_default();
+        let span = Span { start: start.saturating_add(offset), end: end.saturating_add(offset) };
+        self.0.span = Some(span);
+        self.0.excerpt = Excerpt::new(Some(name), script, span);
         self
     }
 
@@ -99,6 +132,11 @@ impl Error {
         self.0.span
     }
 
+    /// The line and column at which the span starts, each counted from 1. Columns count characters.
+    pub fn line_and_column(&self) -> Option<(usize, usize)> {
+        self.0.excerpt.as_ref().map(|excerpt| (excerpt.line, excerpt.column))
+    }
+
     /// A next step to try.
     pub fn help(&self) -> Option<&str> {
         self.0.help.as_deref()
@@ -107,8 +145,93 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.message())
+        write!(f, "{}", Printable(self.message()))?;
+        if let Some(excerpt) = &self.0.excerpt {
+            write!(f, " {excerpt}")?;
+        }
+        match (self.help(), &self.0.excerpt) {
+            (None, _) => Ok(()),
+            (Some(help), Some(excerpt)) if excerpt.has_room_for(help) => write!(f, " {}", Printable(help)),
+            (Some(help), _) => write!(f, "\n  help: {}", Printable(help)),
+        }
+    }
+}
+
+/// `unwrap` and a failed `main` print this form, so it too shows the query's line.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {self}", self.kind())
     }
 }
 
 impl std::error::Error for Error {}
+
+/// The place of an error, and as much of its line as fits on a screen.
+#[derive(Clone)]
+struct Excerpt {
+    source: Option<String>,
+    line: usize,
+    column: usize,
+    text: String,
+    /// The characters of `text` before the span, and within it.
+    indent: usize,
+    width: usize,
+}
+
+impl Excerpt {
+    /// How many characters to show on each side of the span's start.
+    const REACH: usize = 70;
+
+    fn new(source: Option<&str>, text: &str, span: Span) -> Option<Self> {
+        let (above, below) = text.split_at_checked(span.start)?;
+        let before = above.rsplit(['\n', '\r']).next().unwrap_or_default();
+        let after = below.split(['\n', '\r']).next().unwrap_or_default();
+        let line_ends = above.matches(['\n', '\r']).count() - above.matches("\r\n").count();
+        let column = before.chars().count();
+
+        let hidden = column.saturating_sub(Self::REACH);
+        let mut shown = String::from(if hidden > 0 { "..." } else { "" });
+        shown.extend(before.chars().skip(hidden));
+        let indent = shown.chars().count();
+        shown.extend(after.chars().take(Self::REACH));
+        if after.chars().nth(Self::REACH).is_some() {
+            shown.push_str("...");
+        }
+        let length = span.end.saturating_sub(span.start);
+        let width = after.char_indices().take(Self::REACH).take_while(|(at, _)| *at < length).count();
+        Some(Self {
+            source: source.map(str::to_owned),
+            line: line_ends + 1,
+            column: column + 1,
+            // One blank for one character keeps the carets in place.
+            text: shown.replace(char::is_control, " "),
+            indent,
+            width: width.max(1),
+        })
+    }
+
+    fn has_room_for(&self, help: &str) -> bool {
+        !help.contains('\n') && self.indent + self.width + help.chars().count() < 100
+    }
+}
+
+impl fmt::Display for Excerpt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { source, line, column, text, indent, width } = self;
+        let source = source.as_deref().map(|name| format!("{}, ", Printable(name))).unwrap_or_default();
+        write!(f, "({source}line {line}, column {column})\n  {text}\n  {:indent$}{:^<width$}", "", "")
+    }
+}
+
+/// Text whose control characters print as escapes, so that data quoted in a message cannot drive a terminal.
+struct Printable<'a>(&'a str);
+
+impl fmt::Display for Printable<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().try_for_each(|character| match character {
+            '\n' => f.write_char(character),
+            _ if character.is_control() => write!(f, "{}", character.escape_default()),
+            _ => f.write_char(character),
+        })
+    }
+}

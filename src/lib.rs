@@ -15,4 +15,9 @@ mod syntax;
 pub mod transfer;
 mod value;
 
+pub use database::{
+    Answer, Answers, Attribute, Cancellation, Concept, Database, Durability, Info, Instance, Options,
+    Parameter, Prepared, Query, QueryKind, ReadTransaction, Schema, SchemaTransaction, Type, TypeKind,
+    WriteCounts, WriteTransaction,
+};
 pub use error::{Error, ErrorKind, Result, Span};

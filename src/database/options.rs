@@ -1,0 +1,108 @@
+//! How a database is opened, and the limits that its queries run under.
+
+use std::path::Path;
+use std::time::Duration;
+
+use super::Database;
+use crate::error::Result;
+
+/// Settings for opening a [`Database`].
+///
+/// ```
+/// use std::time::Duration;
+/// use typelog::Options;
+///
+/// let db = Options::new().threads(2).time_limit(Some(Duration::from_secs(30))).in_memory();
+/// # drop(db);
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(super) create: bool,
+    pub(super) read_only: bool,
+    pub(super) durability: Durability,
+    pub(super) threads: Option<usize>,
+    pub(super) time_limit: Option<Duration>,
+    /// Absent until the host chooses, since the default is read from the system.
+    pub(super) memory_limit: Option<Option<usize>>,
+    pub(super) lock_timeout: Duration,
+}
+
+/// When a commit reaches the disk.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Durability {
+    /// Before `commit` returns.
+    #[default]
+    Immediate,
+    /// By the next [`Database::sync`], checkpoint or close. A power cut may lose the last commits,
+    /// but never a part of one.
+    Eventual,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            create: true,
+            read_only: false,
+            durability: Durability::default(),
+            threads: None,
+            time_limit: None,
+            memory_limit: None,
+            lock_timeout: Duration::from_secs(10),
+        }
+    }
+}
+
+impl Options {
+    /// The defaults, as [`Database::open`] uses them.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether a missing database is created. By default it is, unless it is opened read-only.
+    pub fn create(self, create: bool) -> Self {
+        Self { create, ..self }
+    }
+
+    /// Opens for reading alone. Many readers, or one writer, may have a directory open.
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
+    }
+
+    /// When commits reach the disk. By default, before they return.
+    pub fn durability(self, durability: Durability) -> Self {
+        Self { durability, ..self }
+    }
+
+    /// How many threads share the work of queries. The default, 0, is one for each core.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: (threads > 0).then_some(threads), ..self }
+    }
+
+    /// How long one query may run. By default there is no limit.
+    pub fn time_limit(self, time_limit: Option<Duration>) -> Self {
+        Self { time_limit, ..self }
+    }
+
+    /// How many bytes of working memory one query may hold. The default is half of the memory that
+    /// the process may use, or 4 GiB where the system does not say.
+    pub fn memory_limit(self, bytes: Option<usize>) -> Self {
+        Self { memory_limit: Some(bytes), ..self }
+    }
+
+    /// How long a schema transaction waits for writers, and they for it. The default is 10 seconds.
+    pub fn lock_timeout(self, lock_timeout: Duration) -> Self {
+        Self { lock_timeout, ..self }
+    }
+
+    /// Opens a database directory, or a snapshot file, which is always read-only.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        Database::open_with(path.as_ref(), self)
+    }
+
+    /// Makes an empty database that has no files.
+    pub fn in_memory(&self) -> Database {
+        Database::in_memory_with(self)
+    }
+}
