@@ -1,5 +1,95 @@
 //! Types, capabilities, annotations and function definitions.
+//!
+//! A [`Schema`] holds only what was declared. What follows from the declarations (the hierarchy,
+//! inherited capabilities, the rules that data must obey) is derived on first use and kept, so a
+//! second look-up is an array read. A schema never changes: a schema query makes a new one.
 
-/// An entity, relation, attribute or role type. Numbers are dense and never reused.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct TypeId(pub u32);
+mod annotation;
+mod capability;
+mod derived;
+mod function;
+mod rules;
+mod types;
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+
+pub(crate) use annotation::{Annotation, Annotations, Card, Category, Pattern};
+pub(crate) use capability::{Capability, Verb};
+pub(crate) use function::{StoredFunction, Struct, StructField};
+pub(crate) use rules::{CardRule, Rules, UniqueRule, ValueRule};
+pub(crate) use types::{Content, Kind, TypeId};
+
+use crate::error::Result;
+use crate::syntax::ast::SchemaQuery;
+use derived::Derived;
+use types::Type;
+
+/// Share it in an `Arc`, so that what is derived from it is shared too.
+///
+/// A method that takes a [`TypeId`] expects one that the schema [contains](Schema::contains).
+#[derive(Debug)]
+pub(crate) struct Schema {
+    /// Indexed by id. An undefined type leaves a gap.
+    types: Vec<Option<Arc<Type>>>,
+    /// Every type by its label, roles as `relation:role`.
+    labels: foldhash::HashMap<Arc<str>, TypeId>,
+    functions: BTreeMap<String, Arc<StoredFunction>>,
+    structs: BTreeMap<String, Arc<Struct>>,
+    stamp: u64,
+    derived: OnceLock<Derived>,
+}
+
+impl Default for Schema {
+    fn default() -> Self {
+        static STAMPS: AtomicU64 = AtomicU64::new(0);
+        Self {
+            types: Vec::new(),
+            labels: Default::default(),
+            functions: BTreeMap::new(),
+            structs: BTreeMap::new(),
+            stamp: STAMPS.fetch_add(1, Ordering::Relaxed),
+            derived: OnceLock::new(),
+        }
+    }
+}
+
+impl Schema {
+    /// A number that no other schema in this process has, for the keys of caches.
+    pub fn stamp(&self) -> u64 {
+        self.stamp
+    }
+
+    /// The schema after a `define`, `undefine` or `redefine` query.
+    ///
+    /// Stored data is checked by `store::migrate`, and function bodies by `analyse`.
+    pub fn apply(&self, _query: &SchemaQuery) -> Result<Schema> {
+        todo!()
+    }
+
+    /// The checks that wait for the commit, since a later query of the transaction may satisfy them.
+    pub fn check_complete(&self) -> Result<()> {
+        todo!()
+    }
+
+    /// A `define` query that rebuilds the schema.
+    pub fn to_typeql(&self) -> String {
+        todo!()
+    }
+
+    /// The types as a Mermaid class diagram.
+    pub fn to_mermaid(&self) -> String {
+        todo!()
+    }
+
+    /// The stored form, which keeps every type's id.
+    pub fn encode(&self) -> Vec<u8> {
+        todo!()
+    }
+
+    /// Reads the stored form, at any alignment. Bytes that are not one give a `Corrupt` error.
+    pub fn decode(_bytes: &[u8]) -> Result<Schema> {
+        todo!()
+    }
+}
