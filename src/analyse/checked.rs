@@ -88,6 +88,12 @@ pub(crate) enum Action {
     Put(Conjunction, Vec<WriteBlock>),
     Update(Vec<WriteBlock>),
     Delete(Vec<WriteBlock>),
+    /// For each input row, the function's rows with duplicates kept. Only `fetch` has it, for `[ f($x) ]`.
+    Call {
+        function: FunctionId,
+        arguments: Vec<Var>,
+        results: Vec<Var>,
+    },
     /// Keeps the stage's visible variables.
     Select,
     Distinct,
@@ -119,6 +125,7 @@ pub(crate) struct Reduction {
 /// Constraints that must all hold. A constraint on a missing variable does not hold.
 #[derive(Debug, Default)]
 pub(crate) struct Conjunction {
+    /// In an order in which they can run, otherwise as written.
     pub constraints: Vec<Constraint>,
     /// The types left here to each instance or type variable that a constraint of this conjunction
     /// names directly. They are enforced on every row, inputs too, and so they stand for `label`,
@@ -158,6 +165,7 @@ pub(crate) enum Constraint {
         pairs: Vec<(TypeId, TypeId)>,
     },
     Is(Var, Var),
+    /// Values with no cast between their types fail every comparator.
     Compare {
         left: Expression,
         comparator: Comparator,
@@ -185,16 +193,22 @@ pub(crate) enum Constraint {
         results: Vec<Var>,
         span: Option<Span>,
     },
-    /// `binds` are the variables that every branch gives a value to. One that only some branches
-    /// name is either bound outside the disjunction, or local to a branch.
+    /// It can run once its `inputs` are bound. `binds` are the variables that every branch gives a
+    /// value to, or leaves missing in a `try`. They may be bound outside too. The rest are local.
     Or {
         branches: Vec<Conjunction>,
+        inputs: Vec<Var>,
         binds: Vec<Var>,
     },
-    Not(Conjunction),
+    /// `inputs` are the variables that the pattern shares with the patterns and stages around it.
+    Not {
+        pattern: Conjunction,
+        inputs: Vec<Var>,
+    },
     /// `binds` are the variables that are missing when the pattern has no answer.
     Try {
         pattern: Conjunction,
+        inputs: Vec<Var>,
         binds: Vec<Var>,
     },
 }
@@ -210,7 +224,32 @@ pub(crate) struct Player {
 
 /// A built-in function that reads `@doc` or `@meta`. `analyse::metadata::evaluate` answers it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct MetadataQuery {}
+pub(crate) struct MetadataQuery {
+    pub subject: MetadataSubject,
+    pub part: MetadataPart,
+}
+
+/// What carries the annotations. Functions and structs are named by strings, the rest by types.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum MetadataSubject {
+    Type,
+    Owns,
+    Plays,
+    Relates,
+    Sub,
+    Function,
+    Struct,
+    StructField,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum MetadataPart {
+    Doc,
+    /// The value for one key, which is the first argument.
+    Meta,
+    /// Every key with its value.
+    AllMeta,
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Expression {
@@ -228,6 +267,8 @@ pub(crate) enum Term {
     /// The operands keep their own types: the operator widens them.
     Binary(Operator, Box<Expression>, Box<Expression>),
     Builtin(Builtin, Vec<Expression>),
+    /// The same value as the wider type of this expression, for a function's argument.
+    Widen(Box<Expression>),
     Iid(Var),
     Label(Var),
 }
@@ -236,6 +277,7 @@ pub(crate) enum Term {
 #[derive(Debug)]
 pub(crate) struct WriteBlock {
     /// The block is skipped for a row that lacks one of these, and what it creates is then missing.
+    /// A row that lacks any other variable of the block is an error.
     pub required: Vec<Var>,
     /// Ordered so that a variable is created before it is used.
     pub writes: Vec<(Write, Option<Span>)>,
