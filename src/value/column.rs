@@ -1,0 +1,163 @@
+//! A column of optional values of one type, packed, with no allocation for each cell.
+//!
+//! Loaders fill columns and the executor reads them. Every cell has a word. The word of a pooled
+//! value is its index among the column's own byte strings.
+
+use std::ops::Range;
+
+use super::{Packed, Value, ValueType, Word, is_pooled};
+use crate::error::{Error, ErrorKind, Result};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Column {
+    value_type: ValueType,
+    words: Vec<Word>,
+    /// Whether each cell is missing, as far as the last one that is.
+    missing: Vec<bool>,
+    /// The pooled values, end to end, in the order of their cells.
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Column {
+    pub(crate) fn new(value_type: ValueType) -> Self {
+        Self::with_capacity(value_type, 0)
+    }
+
+    pub(crate) fn with_capacity(value_type: ValueType, rows: usize) -> Self {
+        let words = Vec::with_capacity(rows);
+        Self { value_type, words, missing: Vec::new(), bytes: Vec::new(), ends: Vec::new() }
+    }
+
+    pub(crate) fn value_type(&self) -> ValueType {
+        self.value_type
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.words.len()
+    }
+
+    /// A word for each cell: the value if inline, an index for [`pooled`](Self::pooled) if
+    /// [pooled](is_pooled), and 0 if missing.
+    pub(crate) fn words(&self) -> &[Word] {
+        &self.words
+    }
+
+    /// The same as [`words`](Self::words), without a copy.
+    pub(crate) fn into_words(self) -> Vec<Word> {
+        self.words
+    }
+
+    /// The number of pooled cells. Repeats are not merged.
+    pub(crate) fn pooled_count(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// The bytes of the pooled cell with this word.
+    #[inline]
+    pub(crate) fn pooled(&self, word: Word) -> &[u8] {
+        let index = word as usize;
+        let start = if index == 0 { 0 } else { self.ends[index - 1] };
+        &self.bytes[start..self.ends[index]]
+    }
+
+    pub(crate) fn has_missing(&self) -> bool {
+        !self.missing.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn is_missing(&self, row: usize) -> bool {
+        self.missing.get(row).is_some_and(|&missing| missing)
+    }
+
+    #[inline]
+    pub(crate) fn packed(&self, row: usize) -> Option<Packed<'_>> {
+        let word = self.words[row];
+        if self.is_missing(row) {
+            None
+        } else if is_pooled(self.value_type, word) {
+            Some(Packed::Pooled(self.pooled(word).into()))
+        } else {
+            Some(Packed::Inline(word))
+        }
+    }
+
+    pub(crate) fn get(&self, row: usize) -> Option<Value> {
+        self.packed(row)?.unpack(self.value_type).ok()
+    }
+
+    pub(crate) fn push_missing(&mut self) {
+        self.missing.resize(self.words.len(), false);
+        self.missing.push(true);
+        self.words.push(0);
+    }
+
+    /// Adds a packed value of the column's own type.
+    #[inline]
+    pub(crate) fn push_packed(&mut self, packed: &Packed) {
+        match packed {
+            Packed::Inline(word) => self.words.push(*word),
+            Packed::Pooled(bytes) => {
+                self.words.push(self.ends.len() as Word);
+                self.bytes.extend_from_slice(bytes);
+                self.ends.push(self.bytes.len());
+            }
+        }
+    }
+
+    /// Adds a value, widened to the column's type.
+    #[inline]
+    pub(crate) fn push(&mut self, value: &Value) -> Result<()> {
+        if value.value_type() == self.value_type {
+            self.push_packed(&value.pack());
+            return Ok(());
+        }
+        let widened = value.cast(self.value_type).ok_or_else(|| {
+            let (found, wanted) = (value.value_type().with_article(), self.value_type.with_article());
+            Error::new(ErrorKind::Input, format!("{} is {found}, not {wanted}", value.abridged()))
+        })?;
+        self.push_packed(&widened.pack());
+        Ok(())
+    }
+
+    /// Adds a value written as [`Value::parse`] reads it.
+    #[inline]
+    pub(crate) fn push_text(&mut self, text: &str) -> Result<()> {
+        if self.value_type == ValueType::String {
+            self.push_packed(&Packed::Pooled(text.as_bytes().into()));
+        } else if self.value_type == ValueType::Integer
+            && let Ok(integer) = text.parse()
+        {
+            self.words.push(super::integer_to_word(integer));
+        } else {
+            self.push_packed(&Value::parse(self.value_type, text)?.pack());
+        }
+        Ok(())
+    }
+
+    /// Drops every cell after the first `rows`.
+    pub(crate) fn truncate(&mut self, rows: usize) {
+        let is_pooled_cell = |&row: &usize| !self.is_missing(row) && is_pooled(self.value_type, self.words[row]);
+        if let Some(row) = (rows..self.len()).find(is_pooled_cell) {
+            self.ends.truncate(self.words[row] as usize);
+            self.bytes.truncate(self.ends.last().copied().unwrap_or(0));
+        }
+        self.words.truncate(rows);
+        let last_missing = self.missing[..rows.min(self.missing.len())].iter().rposition(|&missing| missing);
+        self.missing.truncate(last_missing.map_or(0, |row| row + 1));
+    }
+
+    /// Adds some cells of another column of the same type.
+    pub(crate) fn extend_from(&mut self, other: &Self, rows: Range<usize>) {
+        if other.ends.is_empty() && !other.has_missing() {
+            return self.words.extend_from_slice(&other.words[rows]);
+        }
+        self.words.reserve(rows.len());
+        for row in rows {
+            match other.packed(row) {
+                Some(packed) => self.push_packed(&packed),
+                None => self.push_missing(),
+            }
+        }
+    }
+}

@@ -1,0 +1,228 @@
+//! The reducers, and the accumulators that compute them.
+//!
+//! A value comes with a weight, the number of rows that hold it, and accumulators merge, so the work
+//! can be split between threads. The caller skips missing values.
+
+use super::sum::{ExactSum, Wide};
+use super::{Decimal, Value, ValueType, Word, double_to_word, evaluation_error, word_to_double};
+use crate::error::{Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Reducer {
+    Count,
+    Sum,
+    Min,
+    Max,
+    Mean,
+    Median,
+    Std,
+}
+
+impl Reducer {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Count => "count",
+            Self::Sum => "sum",
+            Self::Min => "min",
+            Self::Max => "max",
+            Self::Mean => "mean",
+            Self::Median => "median",
+            Self::Std => "std",
+        }
+    }
+
+    /// The type of the result, or `None` if the reducer does not take this type.
+    pub(crate) fn result_type(self, input: ValueType) -> Option<ValueType> {
+        match (self, input) {
+            (Self::Count, _) => Some(ValueType::Integer),
+            (_, ValueType::Boolean | ValueType::Duration) => None,
+            (Self::Min | Self::Max, _) => Some(input),
+            _ if !input.is_numeric() => None,
+            (Self::Sum, _) | (Self::Mean | Self::Median, ValueType::Decimal) => Some(input),
+            _ => Some(ValueType::Double),
+        }
+    }
+
+    /// Whether the result is missing when there are no values.
+    pub(crate) fn is_optional(self) -> bool {
+        !matches!(self, Self::Count | Self::Sum)
+    }
+}
+
+/// The state of one reducer over one group.
+#[derive(Clone, Debug)]
+pub(crate) struct Accumulator {
+    reducer: Reducer,
+    input: ValueType,
+    count: u64,
+    state: State,
+}
+
+#[derive(Clone, Debug)]
+enum State {
+    Count,
+    Exact(ExactSum),
+    Doubles(Wide),
+    Moments { sum: Wide, squares: Wide },
+    Extreme(Option<Value>),
+    /// Every double's word, with its weight.
+    AllDoubles(Vec<(Word, u64)>),
+    /// Every integer or decimal, with its weight.
+    AllExact(Vec<(Decimal, u64)>),
+}
+
+impl Accumulator {
+    /// `input` is a type that the reducer [takes](Reducer::result_type). `count` ignores it.
+    pub(crate) fn new(reducer: Reducer, input: ValueType) -> Self {
+        let state = match (reducer, input) {
+            (Reducer::Count, _) => State::Count,
+            (Reducer::Sum | Reducer::Mean, ValueType::Double) => State::Doubles(Wide::default()),
+            (Reducer::Sum | Reducer::Mean, _) => State::Exact(ExactSum::default()),
+            (Reducer::Std, _) => State::Moments { sum: Wide::default(), squares: Wide::default() },
+            (Reducer::Min | Reducer::Max, _) => State::Extreme(None),
+            (Reducer::Median, ValueType::Double) => State::AllDoubles(Vec::new()),
+            (Reducer::Median, _) => State::AllExact(Vec::new()),
+        };
+        Self { reducer, input, count: 0, state }
+    }
+
+    /// Counts rows, which is all that `count` needs.
+    #[inline]
+    pub(crate) fn add_rows(&mut self, weight: u64) -> Result<()> {
+        self.count = self.count.checked_add(weight).ok_or_else(|| overflow(Reducer::Count, ValueType::Integer))?;
+        Ok(())
+    }
+
+    /// Adds a value of the input type, given as a word that is not pooled.
+    #[inline]
+    pub(crate) fn add_inline(&mut self, word: Word, weight: u64) -> Result<()> {
+        match (&mut self.state, self.input, self.count.checked_add(weight)) {
+            (State::Exact(sum), ValueType::Integer, Some(count)) => {
+                sum.add_integer(super::word_to_integer(word), weight);
+                self.count = count;
+            }
+            (State::Doubles(sum), _, Some(count)) => {
+                *sum = sum.plus(Wide::new(word_to_double(word)).weighted(weight));
+                self.count = count;
+            }
+            _ => self.add(&Value::from_inline(self.input, word), weight)?,
+        }
+        Ok(())
+    }
+
+    /// Adds a value that casts to the input type.
+    pub(crate) fn add(&mut self, value: &Value, weight: u64) -> Result<()> {
+        if weight == 0 {
+            return Ok(());
+        }
+        self.add_rows(weight)?;
+        let reducer = self.reducer;
+        let refused = || evaluation_error(format!("`{}` cannot take {}", reducer.name(), value.abridged()));
+        let double = || value.to_double().ok_or_else(refused);
+        let decimal = || value.to_decimal().ok_or_else(refused);
+        match &mut self.state {
+            State::Count => {}
+            State::Exact(sum) => sum.add_decimal(decimal()?, weight),
+            State::Doubles(sum) => *sum = sum.plus(Wide::new(double()?).weighted(weight)),
+            State::Moments { sum, squares } => {
+                let number = Wide::new(double()?);
+                *sum = sum.plus(number.weighted(weight));
+                *squares = squares.plus(number.times(number).weighted(weight));
+            }
+            State::Extreme(best) => keep_extreme(reducer, best, value),
+            State::AllDoubles(all) => all.push((double_to_word(double()?), weight)),
+            State::AllExact(all) => all.push((decimal()?, weight)),
+        }
+        Ok(())
+    }
+
+    /// Takes in another accumulator of the same reducer and input type.
+    pub(crate) fn merge(&mut self, other: Self) -> Result<()> {
+        self.add_rows(other.count)?;
+        match (&mut self.state, other.state) {
+            (State::Exact(sum), State::Exact(other)) => sum.merge(other),
+            (State::Doubles(sum), State::Doubles(other)) => *sum = sum.plus(other),
+            (State::Moments { sum, squares }, State::Moments { sum: other_sum, squares: other_squares }) => {
+                (*sum, *squares) = (sum.plus(other_sum), squares.plus(other_squares));
+            }
+            (State::Extreme(best), State::Extreme(Some(other))) => keep_extreme(self.reducer, best, &other),
+            (State::AllDoubles(all), State::AllDoubles(other)) => all.extend(other),
+            (State::AllExact(all), State::AllExact(other)) => all.extend(other),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// The result, which is missing if there were too few values.
+    pub(crate) fn finish(self) -> Result<Option<Value>> {
+        let Self { reducer, input, count, state } = self;
+        if (count == 0 && reducer.is_optional()) || (count == 1 && reducer == Reducer::Std) {
+            return Ok(None);
+        }
+        let finite = |double: f64| double.is_finite().then_some(Value::Double(double));
+        let mean = |sum: ExactSum, count| match input {
+            ValueType::Integer => finite(sum.integer_mean(count)),
+            _ => sum.decimal_mean(count).map(Value::from),
+        };
+        let result = match state {
+            State::Count => i64::try_from(count).ok().map(Value::from),
+            State::Exact(sum) if reducer == Reducer::Mean => mean(sum, count),
+            State::Exact(sum) if input == ValueType::Integer => sum.total().map(|total| total.floor().into()),
+            State::Exact(sum) => sum.total().map(Value::from),
+            State::Doubles(sum) if reducer == Reducer::Mean => finite(sum.rounded() / count as f64),
+            State::Doubles(sum) => finite(sum.rounded()),
+            State::Moments { sum, squares } => {
+                let spread = squares.weighted(count).plus(sum.times(sum).times(Wide::new(-1.0))).rounded();
+                finite((spread.clamp(0.0, f64::INFINITY) / (count as f64 * (count - 1) as f64)).sqrt())
+            }
+            State::Extreme(best) => best,
+            State::AllDoubles(mut all) => {
+                let [low, high] = middles(&mut all, count).map(word_to_double);
+                finite(low.midpoint(high))
+            }
+            State::AllExact(mut all) => {
+                let mut sum = ExactSum::default();
+                middles(&mut all, count).into_iter().for_each(|middle| sum.add_decimal(middle, 1));
+                mean(sum, 2)
+            }
+        };
+        result.map(Some).ok_or_else(|| overflow(reducer, reducer.result_type(input).unwrap_or(input)))
+    }
+}
+
+#[cold]
+fn overflow(reducer: Reducer, result_type: ValueType) -> Error {
+    evaluation_error(format!("`{}` overflows the range of {}", reducer.name(), result_type.with_article()))
+}
+
+fn keep_extreme(reducer: Reducer, best: &mut Option<Value>, value: &Value) {
+    let is_better = |best: &Value| {
+        // One instant in two zones is a tie, which must not be left to the order of the rows.
+        let ordering = value.sort_order(best).then_with(|| value.pack().cmp(&best.pack()));
+        if reducer == Reducer::Min { ordering.is_lt() } else { ordering.is_gt() }
+    };
+    if best.as_ref().is_none_or(is_better) {
+        *best = Some(value.clone());
+    }
+}
+
+/// The two middle values of `count` in all, which are the same one if `count` is odd.
+fn middles<T: Copy + Ord>(all: &mut [(T, u64)], count: u64) -> [T; 2] {
+    [(count - 1) / 2, count / 2].map(|rank| select(all, rank))
+}
+
+/// The value with `rank` others before it in order, weights counted, in linear time.
+fn select<T: Copy + Ord>(mut all: &mut [(T, u64)], mut rank: u64) -> T {
+    loop {
+        let (below, &mut (pivot, weight), above) = all.select_nth_unstable(all.len() / 2);
+        let weight_below: u64 = below.iter().map(|(_, weight)| weight).sum();
+        if rank < weight_below {
+            all = below;
+        } else if rank < weight_below + weight {
+            return pivot;
+        } else {
+            rank -= weight_below + weight;
+            all = above;
+        }
+    }
+}
