@@ -21,3 +21,4 @@ pub use database::{
     WriteCounts, WriteTransaction,
 };
 pub use error::{Error, ErrorKind, Result, Span};
+pub use value::{DatetimeTz, Decimal, Duration, Value, ValueType};
