@@ -28,6 +28,9 @@ pub trait StoredArray: Send + Sync {
     /// The length in bytes.
     fn len(&self) -> usize;
 
+    /// All the bytes, verified or not, to steer a search. No answer rests on them until `read` has passed them.
+    fn unverified(&self) -> &[u8];
+
     /// A range of the bytes. The first read of each 4 KiB page verifies its checksum, and once the whole array
     /// has been read a call costs one atomic load. A range out of bounds is an error.
     fn read(&self, range: Range<usize>) -> Result<&[u8]>;
