@@ -2,16 +2,16 @@
 
 use super::ast::Literal;
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::Value;
+use crate::value::{Value, unquote};
 
 impl Literal {
     pub fn value(&self) -> Result<Value> {
-        todo!()
+        Value::from_literal(self.value_type, &self.text).map_err(|error| error.at(self.span))
     }
 
     /// The text of a string literal, with its escapes resolved.
     pub fn string(&self) -> Result<String> {
-        todo!()
+        unquote(&self.text).map_err(|error| error.at(self.span))
     }
 
     /// The text of a string literal as `@regex` reads it: only an escaped quote is resolved.

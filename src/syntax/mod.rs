@@ -1,24 +1,30 @@
 //! From text to a syntax tree: the lexer, the parser, syntax errors, and the splitting of scripts.
+//!
+//! A query passes through [`lexer`], then [`context`], then the parser that is generated from
+//! `grammar/typeql.lalrpop`, whose actions are in [`nodes`]. Where it stops, [`mistake`] words the error.
 
+mod annotation;
 pub(crate) mod ast;
+mod context;
+mod hints;
+mod lexer;
+mod limits;
 mod literal;
+mod mistake;
+mod names;
+mod nodes;
+mod parser;
+mod shape;
 mod suggest;
 
+pub(crate) use hints::former_name;
+pub(crate) use names::is_label;
+pub(crate) use parser::{parse, parse_function};
+pub(crate) use shape::{Hole, Shape};
 pub(crate) use suggest::{closest, did_you_mean};
 
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Span};
 
-/// Parses one query, which may finish with `end;`.
-pub(crate) fn parse(_text: &str) -> Result<ast::Query> {
-    todo!()
-}
-
-/// Parses one function definition, such as [`ast::Function::source`]. Spans point into `text`.
-pub(crate) fn parse_function(_text: &str) -> Result<ast::Function> {
-    todo!()
-}
-
-/// Whether `text` can be written as a label or a function's name.
-pub(crate) fn is_label(_text: &str) -> bool {
-    todo!()
+fn syntax_error(message: impl Into<String>, span: Span) -> Error {
+    Error::new(ErrorKind::Syntax, message).at(span)
 }
