@@ -1,1 +1,17 @@
-//! The transfer layer.
+//! Files in and out: loading CSV, JSON and Parquet, writing answers, and TypeDB's export format.
+
+mod members;
+mod write;
+
+pub use write::{Format, WriteOptions, write_answers};
+
+use crate::error::{Error, ErrorKind};
+
+fn input_error(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Input, message)
+}
+
+fn no_parquet() -> Error {
+    Error::new(ErrorKind::Unsupported, "this build of typelog cannot read or write Parquet")
+        .with_help("build it with the `parquet` feature")
+}
