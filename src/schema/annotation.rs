@@ -1,6 +1,7 @@
 //! Annotations, as they are stored on a type, a capability, a function or a struct.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
 use regex::Regex;
@@ -8,7 +9,7 @@ use regex::Regex;
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::Value;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Annotation {
     Abstract,
     Independent,
@@ -25,7 +26,7 @@ pub(crate) enum Annotation {
 }
 
 /// An annotation without its arguments. A place holds at most one of each.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Category<'a> {
     Abstract,
     Independent,
@@ -57,6 +58,11 @@ impl Annotation {
         }
     }
 
+    /// Whether it is `@doc` or `@meta`, which constrain nothing.
+    pub fn describes(&self) -> bool {
+        matches!(self, Annotation::Doc(_) | Annotation::Meta(..))
+    }
+
     /// Whether it is `@regex`, `@range` or `@values`.
     pub fn limits_values(&self) -> bool {
         matches!(self, Annotation::Regex(_) | Annotation::Range(..) | Annotation::Values(_))
@@ -64,12 +70,16 @@ impl Annotation {
 }
 
 /// The annotations of one place, ordered by category.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Annotations(Vec<Annotation>);
 
 impl Annotations {
     pub fn iter(&self) -> impl Iterator<Item = &Annotation> {
         self.0.iter()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     pub fn get(&self, category: Category) -> Option<&Annotation> {
@@ -127,7 +137,7 @@ impl Annotations {
 }
 
 /// The inclusive bounds of `@card`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Card {
     pub min: u64,
     pub max: Option<u64>,
@@ -169,5 +179,19 @@ impl Pattern {
             let reason = report.lines().last().unwrap_or_default().trim_start_matches("error: ");
             Error::new(ErrorKind::Schema, format!("the pattern of `@regex` is invalid: {reason}"))
         })
+    }
+}
+
+impl PartialEq for Pattern {
+    fn eq(&self, other: &Self) -> bool {
+        self.text() == other.text()
+    }
+}
+
+impl Eq for Pattern {}
+
+impl Hash for Pattern {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.text().hash(state);
     }
 }

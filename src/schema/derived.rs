@@ -8,8 +8,8 @@ use std::sync::OnceLock;
 
 use foldhash::HashMap;
 
-use super::rules::{HolderRules, ValueRule};
-use super::{Category, Content, Kind, Schema, TypeId, Verb};
+use super::rules::HolderRules;
+use super::{Category, Content, Kind, Schema, TypeId, ValueRule, Verb};
 use crate::value::ValueType;
 
 #[derive(Debug)]

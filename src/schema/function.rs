@@ -30,14 +30,14 @@ impl StoredFunction {
 }
 
 /// A struct can be defined and named as a value type, but TypeQL has no way to make a value of one.
-#[derive(Clone, Debug)]
+#[derive(Debug, Default, PartialEq)]
 pub(crate) struct Struct {
     pub name: String,
     pub annotations: Annotations,
     pub fields: Vec<StructField>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug, PartialEq)]
 pub(crate) struct StructField {
     pub name: String,
     pub content: Content,

@@ -7,9 +7,14 @@
 mod annotation;
 mod capability;
 mod derived;
+mod edit;
 mod function;
+mod limits;
+mod print;
 mod rules;
+mod stored;
 mod types;
+mod validate;
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -18,11 +23,11 @@ use std::sync::{Arc, OnceLock};
 pub(crate) use annotation::{Annotation, Annotations, Card, Category, Pattern};
 pub(crate) use capability::{Capability, Verb};
 pub(crate) use function::{StoredFunction, Struct, StructField};
-pub(crate) use rules::{CardRule, Rules, UniqueRule, ValueRule};
+pub(crate) use limits::ValueRule;
+pub(crate) use rules::{CardRule, Rules, UniqueRule};
 pub(crate) use types::{Content, Kind, TypeId};
 
-use crate::error::Result;
-use crate::syntax::ast::SchemaQuery;
+use crate::error::{Error, ErrorKind};
 use derived::Derived;
 use types::Type;
 
@@ -60,36 +65,8 @@ impl Schema {
     pub fn stamp(&self) -> u64 {
         self.stamp
     }
+}
 
-    /// The schema after a `define`, `undefine` or `redefine` query.
-    ///
-    /// Stored data is checked by `store::migrate`, and function bodies by `analyse`.
-    pub fn apply(&self, _query: &SchemaQuery) -> Result<Schema> {
-        todo!()
-    }
-
-    /// The checks that wait for the commit, since a later query of the transaction may satisfy them.
-    pub fn check_complete(&self) -> Result<()> {
-        todo!()
-    }
-
-    /// A `define` query that rebuilds the schema.
-    pub fn to_typeql(&self) -> String {
-        todo!()
-    }
-
-    /// The types as a Mermaid class diagram.
-    pub fn to_mermaid(&self) -> String {
-        todo!()
-    }
-
-    /// The stored form, which keeps every type's id.
-    pub fn encode(&self) -> Vec<u8> {
-        todo!()
-    }
-
-    /// Reads the stored form, at any alignment. Bytes that are not one give a `Corrupt` error.
-    pub fn decode(_bytes: &[u8]) -> Result<Schema> {
-        todo!()
-    }
+fn refusal(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Schema, message)
 }

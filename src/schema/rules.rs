@@ -7,9 +7,8 @@
 use std::sync::Arc;
 
 use super::derived::sorted_set;
-use super::{Annotation, Capability, Card, Category, Schema, TypeId, Verb};
-use crate::error::Result;
-use crate::value::Value;
+use super::validate::Site;
+use super::{Capability, Card, Category, Schema, TypeId, ValueRule, Verb};
 
 /// All that applies to one exact holder and target.
 #[derive(Debug, Default)]
@@ -64,21 +63,6 @@ impl UniqueRule {
     }
 }
 
-/// One `@regex`, `@range` or `@values`.
-#[derive(Debug)]
-pub(crate) struct ValueRule {
-    annotation: Annotation,
-    /// The declaration with its annotation, as in `age value integer @range(0..)`, for messages.
-    pub text: String,
-}
-
-impl ValueRule {
-    /// Whether a value of the attribute type's value type obeys the rule.
-    pub fn allows(&self, _value: &Value) -> Result<bool> {
-        todo!()
-    }
-}
-
 /// The rules of one holder and verb.
 #[derive(Debug)]
 pub(super) struct HolderRules {
@@ -104,10 +88,7 @@ impl Schema {
         self.derived().lazy(attribute).value_rules.get_or_init(|| {
             let declared_on = |declarer| {
                 let limits = self.value_annotations(declarer).iter().filter(|each| each.limits_values());
-                limits.map(move |limit| ValueRule {
-                    annotation: limit.clone(),
-                    text: format!("{} {limit:?}", self.label(declarer)),
-                })
+                limits.map(move |limit| ValueRule::new(self, Site::Value(declarer), declarer, limit))
             };
             self.supertypes(attribute).flat_map(declared_on).collect()
         })
@@ -160,9 +141,7 @@ impl HolderRules {
                 rules.uniques.push(UniqueRule { source, text });
             }
             for limit in capability.annotations.iter().filter(|annotation| annotation.limits_values()) {
-                rules
-                    .values
-                    .push(ValueRule { annotation: limit.clone(), text: format!("{phrase} {limit:?}") });
+                rules.values.push(ValueRule::new(schema, capability.site(), target, limit));
             }
         }
     }

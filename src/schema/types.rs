@@ -89,6 +89,22 @@ pub(super) struct Type {
     pub capabilities: BTreeMap<(Verb, TypeId), Capability>,
 }
 
+impl Type {
+    pub fn new(kind: Kind, label: &str, relation: Option<TypeId>) -> Self {
+        Self {
+            kind,
+            label: label.into(),
+            relation,
+            supertype: None,
+            content: None,
+            annotations: Annotations::default(),
+            sub_annotations: Annotations::default(),
+            value_annotations: Annotations::default(),
+            capabilities: BTreeMap::new(),
+        }
+    }
+}
+
 impl Schema {
     pub(super) fn get(&self, id: TypeId) -> &Type {
         self.types[id.index()].as_deref().expect("the type is in the schema")
