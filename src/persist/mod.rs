@@ -1,1 +1,22 @@
-//! The persist layer.
+//! The files of a database: snapshots, logs, and recovery from them. docs/storage.md has the format.
+//!
+//! Both kinds of file are a [`header`] and then [`record`]s of [`Changes`](crate::store::Changes). A snapshot has
+//! one record, which leads from an empty database to a version; a log has one for each group of commits.
+
+mod array;
+mod directory;
+pub mod files;
+mod header;
+mod log;
+mod place;
+mod record;
+mod recovery;
+mod scan;
+pub mod snapshot;
+
+pub use directory::Directory;
+pub use header::{FORMAT_VERSION, Identity};
+pub use log::Log;
+pub use place::Place;
+pub use record::Volume;
+pub use recovery::{Access, Extent, Recovered, recover};

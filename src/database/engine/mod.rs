@@ -1,54 +1,47 @@
 //! A database's line of versions: who may write, how a commit becomes the next version, and checkpoints.
+//!
+//! No lock here is held while `rayon` runs. A waiting worker steals other jobs, and one of them might want the
+//! same lock.
 
-use std::path::{Path, PathBuf};
+mod checkpoint;
+mod gate;
+mod line;
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use crate::error::Result;
-use crate::store::{Version, Writer};
+use super::Durability;
+use crate::error::{Error, ErrorKind, Result};
+use crate::persist::files::{Entry, RealFiles};
+use crate::persist::snapshot::{self, Snapshot};
+use crate::persist::{Directory, Extent, FORMAT_VERSION, Place, Recovered, Volume, recover};
+use crate::store::{Commit, Version, Writer};
+use checkpoint::Checkpoints;
+use gate::Gate;
+use line::Line;
 
-/// When a commit reaches the disk.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Durability {
-    /// Before the commit returns.
-    #[default]
-    Immediate,
-    /// Within this time, and when the database closes. A crash of the process loses nothing. A power cut may
-    /// lose the latest commits, but never part of one.
-    Within(Duration),
-}
-
-/// What a database directory is opened for. A single snapshot file is read-only whatever is asked.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Access {
-    /// As one of many readers. Nothing on disk changes.
-    Read,
-    /// As the one writer of a database that exists.
-    Write,
-    /// As the one writer, making the database if it is missing.
-    #[default]
-    Create,
-}
+pub use crate::persist::Access;
+pub use gate::Intent;
 
 /// How to open a database.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Settings {
     pub access: Access,
     pub durability: Durability,
-    /// How long to wait for another process to release the directory.
-    pub lock_timeout: Duration,
+    /// However small the database, no checkpoint starts by itself until the log weighs this many bytes.
+    pub checkpoint_floor: u64,
 }
 
-/// What a transaction may change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Intent {
-    /// Data, beside other writers.
-    Write,
-    /// Schema and data, alone.
-    Schema,
+impl Default for Settings {
+    fn default() -> Self {
+        Self { access: Access::default(), durability: Durability::default(), checkpoint_floor: 32 << 20 }
+    }
 }
 
-/// The files of a database. All zero for one in memory.
+/// The files of a database. The sizes are zero for one in memory.
 #[derive(Clone, Debug, Default)]
 pub struct StorageInfo {
     pub format_version: u32,
@@ -56,94 +49,205 @@ pub struct StorageInfo {
     pub commits: u64,
     pub snapshot_bytes: u64,
     pub log_bytes: u64,
-    /// The commits that opening the database would replay.
-    pub log_commits: u64,
 }
 
 /// An open database. Clones share it. The files close when the last clone and the last [`Ticket`] are dropped.
 #[derive(Clone)]
-pub struct Engine {}
+pub struct Engine(Arc<Handle>);
+
+/// Closes the database when its last user goes, though a checkpoint's thread may still share it.
+struct Handle(Arc<Shared>);
+
+struct Shared {
+    home: Home,
+    /// Where the database is, for messages and backups.
+    place: Place,
+    is_read_only: bool,
+    gate: Gate,
+    line: Line,
+    checkpoints: Checkpoints,
+    warnings: Mutex<Vec<String>>,
+}
+
+enum Home {
+    Memory,
+    File(Snapshot),
+    Directory(Directory),
+}
 
 impl Engine {
     pub fn in_memory() -> Self {
-        todo!()
+        Self::in_memory_with(&Settings::default())
+    }
+
+    fn in_memory_with(settings: &Settings) -> Self {
+        let line = Line::new(Version::empty(), 0, Extent::default(), Volume::default(), None, settings);
+        Self::new(Home::Memory, real(Path::new("")), false, line, Vec::new())
     }
 
     /// Opens a database directory, recovering it if need be, or a single snapshot file.
     pub fn open(path: &Path, settings: &Settings) -> Result<Self> {
-        todo!()
+        Self::open_at(real(path), settings)
+    }
+
+    fn open_at(place: Place, settings: &Settings) -> Result<Self> {
+        if place.path.as_os_str().is_empty() {
+            return Err(Error::new(ErrorKind::Io, "the path of the database is empty"));
+        }
+        if place.entry()? == Some(Entry::File) {
+            let snapshot = Snapshot::open(&place)?;
+            let extent = Extent { snapshot_bytes: snapshot.size(), ..Extent::default() };
+            let version = snapshot.replay()?.finish()?;
+            let line = Line::new(version, snapshot.commits(), extent, Volume::default(), None, settings);
+            return Ok(Self::new(Home::File(snapshot), place, true, line, Vec::new()));
+        }
+        let Recovered { directory, version, commits, extent, volume, log, warnings } =
+            recover(&place, settings.access)?;
+        let is_read_only = log.is_none();
+        let line = Line::new(version, commits, extent, volume, log, settings);
+        Ok(Self::new(Home::Directory(directory), place, is_read_only, line, warnings))
+    }
+
+    fn new(home: Home, place: Place, is_read_only: bool, line: Line, warnings: Vec<String>) -> Self {
+        let (gate, checkpoints, warnings) = (Gate::default(), Checkpoints::default(), Mutex::new(warnings));
+        Self(Arc::new(Handle(Arc::new(Shared { home, place, is_read_only, gate, line, checkpoints, warnings }))))
+    }
+
+    fn shared(&self) -> &Arc<Shared> {
+        &self.0.0
     }
 
     /// Makes a new database directory from a snapshot file.
     pub fn restore(snapshot: &Path, directory: &Path) -> Result<()> {
-        todo!()
+        Snapshot::open(&real(snapshot))?.restore(&real(directory))
     }
 
     /// The latest committed version. It waits for no transaction, commit or checkpoint.
     pub fn current(&self) -> Version {
-        todo!()
+        self.shared().line.published().version
     }
 
     /// Starts a transaction that writes. Fails with `InUse` if others still exclude it after `timeout`, and with
     /// `Transaction` if the database is read-only.
     pub fn begin(&self, intent: Intent, timeout: Duration) -> Result<Ticket> {
-        todo!()
+        self.require_writable()?;
+        self.shared().gate.enter(intent, timeout)?;
+        Ok(Ticket { engine: self.clone(), intent, base: self.current() })
+    }
+
+    fn require_writable(&self) -> Result<()> {
+        let Shared { home, place, is_read_only, .. } = &**self.shared();
+        let (what, help) = match home {
+            _ if !is_read_only => return Ok(()),
+            Home::File(_) => ("is a snapshot file, which is read-only", "restore it as a database to change it"),
+            _ => ("is open read-only", "open it for writing to change it"),
+        };
+        Err(Error::new(ErrorKind::Transaction, format!("{place} {what}")).with_help(help))
     }
 
     /// Makes every commit so far durable, whatever the [`Durability`].
     pub fn sync(&self) -> Result<()> {
-        todo!()
+        self.shared().line.sync()
     }
 
     /// Compacts the data, writes it as a snapshot and drops the log that this covers.
     pub fn checkpoint(&self) -> Result<()> {
-        todo!()
+        self.require_writable()?;
+        checkpoint::run_now(self.shared())
     }
 
     /// Writes the current version to one self-contained snapshot file.
     pub fn backup(&self, file: &Path) -> Result<()> {
-        todo!()
+        let point = self.shared().line.published();
+        snapshot::back_up(&self.shared().place.other(file), point.commits, &point.version)
     }
 
     /// Verifies every checksum, index and constraint.
     pub fn check(&self) -> Result<()> {
-        todo!()
+        self.verify_files()?;
+        crate::store::verify(&self.current())
+    }
+
+    fn verify_files(&self) -> Result<()> {
+        let shared = self.shared();
+        match &shared.home {
+            Home::Memory => Ok(()),
+            Home::File(snapshot) => snapshot.verify(),
+            Home::Directory(directory) => {
+                let _files_stay = shared.checkpoints.exclude();
+                directory.verify(&shared.line.extent())
+            }
+        }
     }
 
     pub fn info(&self) -> StorageInfo {
-        todo!()
-    }
-
-    pub fn path(&self) -> Option<&Path> {
-        todo!()
+        let line = &self.shared().line;
+        let extent = line.extent();
+        StorageInfo {
+            format_version: FORMAT_VERSION,
+            commits: line.published().commits,
+            snapshot_bytes: extent.snapshot_bytes,
+            log_bytes: extent.log_bytes.iter().sum(),
+        }
     }
 
     pub fn is_read_only(&self) -> bool {
-        todo!()
+        self.shared().is_read_only
     }
 
     /// Takes what the user should hear of though no call failed: a trimmed log, a failed automatic checkpoint.
     pub fn take_warnings(&self) -> Vec<String> {
-        todo!()
+        std::mem::take(&mut lock(&self.shared().warnings))
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        // Were it abandoned, a series of short-lived processes would let the log grow for ever.
+        self.0.checkpoints.wait();
+        self.0.line.close();
     }
 }
 
 /// The right to commit once. Dropping it abandons the transaction.
-pub struct Ticket {}
+pub struct Ticket {
+    engine: Engine,
+    intent: Intent,
+    base: Version,
+}
 
 impl Ticket {
     /// The version that the transaction started from.
     pub fn base(&self) -> &Version {
-        todo!()
+        &self.base
     }
 
     /// A writer over [`Self::base`], with no changes yet.
     pub fn writer(&self) -> Writer {
-        todo!()
+        Writer::new(&self.base)
     }
 
-    /// Finishes the writer, checks for conflicts, logs the changes and publishes the new version.
-    pub fn commit(self, writer: Writer) -> Result<()> {
-        todo!()
+    /// Checks for conflicts, logs the changes and publishes the new version.
+    pub fn commit(self, commit: Commit) -> Result<()> {
+        let shared = self.engine.shared();
+        if !commit.is_empty() && shared.line.commit(commit)?.wants_checkpoint {
+            checkpoint::start_in_background(shared);
+        }
+        Ok(())
     }
+}
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        self.engine.shared().gate.leave(self.intent);
+    }
+}
+
+fn real(path: &Path) -> Place {
+    Place::new(Arc::new(RealFiles), path)
+}
+
+/// State is built aside and stored in one step, so a panic under a lock leaves nothing half done.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -52,6 +52,6 @@ pub trait File: Send + Sync {
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
     fn truncate(&self, size: u64) -> io::Result<()>;
     fn sync(&self) -> io::Result<()>;
-    /// Maps a range, which must be neither written nor cut off while the mapping lives.
+    /// Maps a range, which must be neither changed nor cut off while the mapping lives.
     fn map(&self, range: Range<u64>) -> io::Result<Mapping>;
 }

@@ -99,7 +99,8 @@ impl File for fs::File {
     fn map(&self, range: Range<u64>) -> io::Result<Mapping> {
         let length = usize::try_from(range.end - range.start).map_err(io::Error::other)?;
         // SAFETY: the bytes must not change while they are mapped. A snapshot is never written once it has its
-        // name. A log is written only outside the mapped range, and the directory's lock keeps other writers out.
+        // name. The records of a log are never changed or cut off: recovery at most writes the same bytes again.
+        // The directory's lock keeps other writers out.
         let mapping = unsafe { memmap2::MmapOptions::new().offset(range.start).len(length).map(self)? };
         Ok(Box::new(mapping))
     }

@@ -1,0 +1,157 @@
+//! Checkpoints: when one is due, and its steps.
+//!
+//! 1. Make the next log, and switch commits to it.
+//! 2. Compact the version at the switch, and write it as that generation's snapshot.
+//! 3. Map the snapshot, replay the commits made meanwhile, and put the result in the old version's place.
+//! 4. Remove the files of earlier generations.
+//!
+//! A crash at any step leaves a snapshot and every log after it. In memory, only the compaction is left.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::thread::{self, JoinHandle};
+
+use super::{Home, Shared, lock};
+use crate::error::{Error, ErrorKind, Result};
+use crate::persist::{Directory, Extent, Volume};
+use crate::store::{Replay, Version};
+
+/// What the commits since the last checkpoint cost, in bytes of snapshot that it would pay to write instead.
+///
+/// A checkpoint is due when this passes the size of the last, so the work per commit stays constant.
+pub struct Debt {
+    volume: Volume,
+    is_logged: bool,
+    floor: u64,
+    last_size: u64,
+}
+
+impl Debt {
+    /// Small records are replayed at every opening, which is far slower than writing a snapshot.
+    const PER_REPLAYED_BYTE: u64 = 32;
+    /// A removed fact takes room twice, and slows reads.
+    const PER_REMOVED_FACT: u64 = 64;
+    /// Runs in the log are as good as runs in a snapshot, so a long load is rarely written again.
+    const MAPPED_BYTES_PER_BYTE: u64 = 16;
+
+    pub fn new(volume: Volume, is_logged: bool, floor: u64, last_size: u64) -> Self {
+        Self { volume, is_logged, floor, last_size }
+    }
+
+    pub fn add(&mut self, volume: Volume) {
+        self.volume += volume;
+    }
+
+    pub fn clear(&mut self) {
+        self.volume = Volume::default();
+    }
+
+    pub fn allow(&mut self, last_size: u64) {
+        self.last_size = last_size;
+    }
+
+    pub fn is_due(&self) -> bool {
+        let Volume { replayed_bytes, mapped_bytes, removed_facts } = self.volume;
+        let replay = replayed_bytes * if self.is_logged { Self::PER_REPLAYED_BYTE } else { 1 };
+        let garbage = removed_facts.saturating_mul(Self::PER_REMOVED_FACT);
+        garbage.saturating_add(replay + mapped_bytes / Self::MAPPED_BYTES_PER_BYTE) > self.floor.max(self.last_size)
+    }
+}
+
+/// Lets one checkpoint run at a time.
+#[derive(Default)]
+pub struct Checkpoints {
+    running: Mutex<()>,
+    background: Mutex<Option<JoinHandle<()>>>,
+}
+
+impl Checkpoints {
+    /// Waits for a running checkpoint, and keeps others from starting.
+    pub fn exclude(&self) -> MutexGuard<'_, ()> {
+        lock(&self.running)
+    }
+
+    pub fn wait(&self) {
+        let background = lock(&self.background).take();
+        if let Some(thread) = background {
+            let _ = thread.join();
+        }
+    }
+}
+
+/// Starts a checkpoint on one thread of its own, unless one is running.
+pub(super) fn start_in_background(shared: &Arc<Shared>) {
+    let mut background = lock(&shared.checkpoints.background);
+    if background.as_ref().is_some_and(|thread| !thread.is_finished()) {
+        return;
+    }
+    let shared = shared.clone();
+    let work = move || {
+        let _running = shared.checkpoints.exclude();
+        if shared.line.is_checkpoint_due()
+            && let Err(error) = run(&shared)
+        {
+            let warning = format!("an automatic checkpoint failed, so the log grows: {}", error.message());
+            let mut warnings = lock(&shared.warnings);
+            if warnings.last() != Some(&warning) {
+                warnings.push(warning);
+            }
+        }
+    };
+    // If the system has no thread to spare, the next commit asks again.
+    *background = thread::Builder::new().name("typelog-checkpoint".into()).spawn(work).ok();
+}
+
+/// Runs a checkpoint on all cores, and waits for it.
+pub(super) fn run_now(shared: &Shared) -> Result<()> {
+    let _running = shared.checkpoints.exclude();
+    let mut outcome = Err(Error::new(ErrorKind::Internal, "the checkpoint did not run"));
+    // The caller may be a worker of the host's pool. If it entered a pool itself it would run the host's other
+    // jobs as it waited, with the lock held; joining a thread runs nothing.
+    thread::scope(|scope| {
+        let work = || match rayon::ThreadPoolBuilder::new().build() {
+            Ok(pool) => outcome = pool.install(|| run(shared)),
+            Err(_) => outcome = run(shared),
+        };
+        thread::Builder::new().spawn_scoped(scope, work).map(drop)
+    })
+    .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start a thread for the checkpoint: {cause}")))?;
+    outcome
+}
+
+fn run(shared: &Shared) -> Result<()> {
+    let outcome = match &shared.home {
+        Home::Directory(directory) => write_snapshot(shared, directory),
+        Home::Memory | Home::File(_) => compact_in_memory(shared),
+    };
+    outcome.inspect_err(|_| shared.line.abandon_branch())
+}
+
+fn write_snapshot(shared: &Shared, directory: &Directory) -> Result<()> {
+    let line = &shared.line;
+    let Some(present) = line.log_identity()? else { return Ok(()) };
+    if line.extent().snapshot_commits == line.published().commits {
+        return Ok(());
+    }
+    let log = directory.create_log_after(present)?;
+    let identity = log.identity();
+    let point = line.branch(Some(log))?;
+    let snapshot = directory.write_snapshot(identity, point.commits, &point.version.compacted()?)?;
+    let extent = Extent {
+        generation: identity.generation,
+        snapshot_bytes: snapshot.size(),
+        snapshot_commits: point.commits,
+        log_bytes: Vec::new(),
+    };
+    drop(point);
+    line.rejoin(snapshot.replay()?, Some(extent), snapshot.size())?;
+    directory.remove_before(identity.generation);
+    Ok(())
+}
+
+fn compact_in_memory(shared: &Shared) -> Result<()> {
+    let content = [shared.line.branch(None)?.version.compacted()?];
+    let volume = Volume::of(&content);
+    let mut replay = Replay::new(Version::empty());
+    replay.apply(&content[0])?;
+    shared.line.rejoin(replay, None, volume.replayed_bytes + volume.mapped_bytes)
+}
