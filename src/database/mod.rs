@@ -2,6 +2,7 @@
 
 mod answers;
 mod concept;
+mod engine;
 mod options;
 mod query;
 mod schema;

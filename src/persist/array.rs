@@ -71,12 +71,15 @@ impl MappedArray {
     fn checksums(&self) -> Result<(&[ArchivedU32], &[AtomicU64])> {
         let offset = (self.entry.offset + self.entry.length).next_multiple_of(ALIGNMENT);
         let pages = self.len().div_ceil(PAGE_SIZE);
-        let is_sound =
-            |bytes: &&[u8]| self.verified.get().is_some() || crc32fast::hash(bytes) == self.entry.checksums_checksum;
+        let is_sound = |bytes: &&[u8]| {
+            self.verified.get().is_some() || crc32fast::hash(bytes) == self.entry.checksums_checksum
+        };
         let checksums = (self.region.get(offset, self.entry.checksums_length.into()).filter(is_sound))
             .and_then(|bytes| rkyv::access::<ArchivedVec<ArchivedU32>, Failure>(bytes).ok())
             .filter(|checksums| checksums.len() == pages)
-            .ok_or_else(|| self.region.place.damaged(format_args!("the checksums at byte {offset} are wrong")))?;
+            .ok_or_else(|| {
+                self.region.place.damaged(format_args!("the checksums at byte {offset} are wrong"))
+            })?;
         Ok((checksums, self.verified.get_or_init(|| (0..pages.div_ceil(64)).map(|_| 0.into()).collect())))
     }
 
@@ -91,7 +94,10 @@ impl MappedArray {
             let start = page * PAGE_SIZE;
             if checksums[page] != crc32fast::hash(&bytes[start..bytes.len().min(start + PAGE_SIZE)]) {
                 let offset = self.entry.offset + start as u64;
-                return Err(self.region.place.damaged(format_args!("the page at byte {offset} fails its checksum")));
+                return Err(self
+                    .region
+                    .place
+                    .damaged(format_args!("the page at byte {offset} fails its checksum")));
             }
             verified[page / 64].fetch_or(1 << (page % 64), Relaxed);
         }
@@ -108,8 +114,12 @@ impl StoredArray for MappedArray {
         self.entry.length as usize
     }
 
+    fn unverified(&self) -> &[u8] {
+        self.region.get(self.entry.offset, self.entry.length).unwrap_or_default()
+    }
+
     fn read(&self, range: Range<usize>) -> Result<&[u8]> {
-        let bytes = self.region.get(self.entry.offset, self.entry.length).unwrap_or_default();
+        let bytes = self.unverified();
         let Some(wanted) = bytes.get(range.clone()) else {
             return Err(self.region.place.damaged("an index points outside its array"));
         };

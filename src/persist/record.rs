@@ -141,12 +141,16 @@ impl Record {
 
     fn directory<'a>(&self, region: &'a Region) -> Result<&'a ArchivedDirectory> {
         (region.get(self.directory_offset(), self.head.directory_length.into()))
-            .filter(|bytes| self.end() <= region.range.end && crc32fast::hash(bytes) == self.head.directory_checksum)
+            .filter(|bytes| {
+                self.end() <= region.range.end && crc32fast::hash(bytes) == self.head.directory_checksum
+            })
             .and_then(|bytes| rkyv::access::<ArchivedDirectory, Failure>(bytes).ok())
             .filter(|directory| directory.changes.len() == self.head.links.count as usize)
             .ok_or_else(|| {
                 let offset = self.offset;
-                region.place.damaged(format_args!("the record at byte {offset} is cut short or fails its checksum"))
+                region
+                    .place
+                    .damaged(format_args!("the record at byte {offset} is cut short or fails its checksum"))
             })
     }
 
@@ -167,7 +171,7 @@ impl Record {
         let load = |archive: &rkyv::Archived<Vec<u8>>| {
             aligned.clear();
             aligned.extend_from_slice(archive);
-            Changes::load(&aligned, &arrays).map_err(|error| error.in_context(&region.place.to_string()))
+            Changes::load(&aligned, &arrays).map_err(|error| error.in_context(&region.place))
         };
         arrays.directory.changes.iter().map(load).collect()
     }
