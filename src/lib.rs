@@ -21,4 +21,5 @@ pub use database::{
     WriteCounts, WriteTransaction,
 };
 pub use error::{Error, ErrorKind, Result, Span};
+pub use syntax::script;
 pub use value::{DatetimeTz, Decimal, Duration, Value, ValueType};

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::{Concept, Type};
 use crate::error::Result;
+pub use crate::syntax::QueryKind;
 use crate::value::ValueType;
 
 /// A query's text with its input rows and settings. Every `run` takes one, or just the text.
@@ -78,18 +79,6 @@ impl<'a> From<&'a Prepared> for Query<'a> {
     fn from(_prepared: &'a Prepared) -> Self {
         todo!()
     }
-}
-
-/// The least transaction that a query needs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum QueryKind {
-    /// A pipeline that only reads.
-    Read,
-    /// A pipeline with an `insert`, `put`, `update` or `delete` stage.
-    Write,
-    /// `define`, `redefine` or `undefine`.
-    Schema,
 }
 
 /// A checked query. It runs in any transaction, and is checked again if the schema has changed.

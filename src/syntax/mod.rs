@@ -14,6 +14,7 @@ mod mistake;
 mod names;
 mod nodes;
 mod parser;
+pub mod script;
 mod shape;
 mod suggest;
 
@@ -24,6 +25,18 @@ pub(crate) use shape::{Hole, Shape};
 pub(crate) use suggest::{closest, did_you_mean};
 
 use crate::error::{Error, ErrorKind, Span};
+
+/// The least transaction that a query needs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum QueryKind {
+    /// A pipeline that only reads.
+    Read,
+    /// A pipeline with an `insert`, `put`, `update` or `delete` stage.
+    Write,
+    /// `define`, `redefine` or `undefine`.
+    Schema,
+}
 
 fn syntax_error(message: impl Into<String>, span: Span) -> Error {
     Error::new(ErrorKind::Syntax, message).at(span)
