@@ -8,24 +8,37 @@
 
 mod array;
 mod changes;
+mod check;
+mod column;
 mod commit;
+mod finish;
 mod layout;
+mod objects;
+mod overlay;
+mod pool;
+mod remove;
 mod run;
 pub mod stored;
 mod table;
+mod tiers;
 mod version;
 mod words;
 mod writer;
 
 pub(crate) use changes::{Changes, Replay};
 pub(crate) use commit::Commit;
+use run::RunBuilder;
 pub(crate) use run::{Run, RunView};
 pub(crate) use table::{Direction, Table, TableKey};
 pub(crate) use version::Version;
 pub(crate) use words::Words;
 pub(crate) use writer::{Tally, Writer};
 
-use crate::error::{Error, ErrorKind};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use rayon::prelude::*;
+
+use crate::error::{Error, ErrorKind, Result};
 use crate::value::Word;
 
 /// A key and one of its values.
@@ -35,4 +48,21 @@ pub(crate) type Pair = (Word, Word);
 fn malformed(what: &str) -> Error {
     Error::new(ErrorKind::Corrupt, format!("the database is damaged: {what}"))
         .with_help("restore it from a backup")
+}
+
+/// A number that is new to the process, and never zero.
+fn new_stamp() -> u64 {
+    static LATEST: AtomicU64 = AtomicU64::new(0);
+    LATEST.fetch_add(1, Ordering::Relaxed) + 1
+}
+
+/// Maps the items in order, sharing them out if that is `wanted` and this thread belongs to a pool.
+fn share_out<T: Send, U: Send>(items: Vec<T>, wanted: bool, work: impl Fn(T) -> Result<U> + Sync) -> Result<Vec<U>> {
+    if wanted && rayon::current_thread_index().is_some() {
+        // Collected in two steps, so that the first error wins and not the quickest.
+        let results: Vec<_> = items.into_par_iter().with_max_len(1).map(&work).collect();
+        results.into_iter().collect()
+    } else {
+        items.into_iter().map(work).collect()
+    }
 }

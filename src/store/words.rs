@@ -76,6 +76,21 @@ impl<'a> Words<'a> {
         words
     }
 
+    /// Whether each word is greater than the one before.
+    pub fn is_ascending(&self) -> bool {
+        // Without an early exit these loops vectorise.
+        fn ascends<T: Ord>(items: &[T]) -> bool {
+            items.chunks(1024).zip(items.get(1..).unwrap_or(&[]).chunks(1024)).all(|(items, next)| {
+                items.iter().zip(next).fold(true, |so_far, (item, next)| so_far & (item < next))
+            })
+        }
+        match *self {
+            Self::Range { .. } => true,
+            Self::Narrow { offsets, .. } => ascends(offsets),
+            Self::Wide(words) => ascends(words),
+        }
+    }
+
     /// In a sorted column, how many words are less than `word`.
     #[inline]
     pub fn rank(&self, word: Word) -> usize {

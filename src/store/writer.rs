@@ -1,11 +1,16 @@
-//! Changes a private version, in batches of columns.
+//! Changes a private version, in batches of columns. This file adds; `remove` and `finish` do the rest.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Commit, TableKey, Version};
+use super::check::broken;
+use super::objects::Claim;
+use super::table::Draft;
+use super::tiers::Union;
+use super::{Direction, Run, TableKey, Version, Words};
 use crate::error::Result;
-use crate::schema::{Schema, TypeId};
+use crate::schema::{Rules, Schema, TypeId, Verb};
 use crate::value::{ValueType, Word};
 
 /// How many facts a call really added and removed.
@@ -22,42 +27,276 @@ pub(crate) struct Tally {
 /// `relates`, the constraints on values, uniqueness, and that no operand was deleted. `finish` checks
 /// cardinalities.
 #[derive(Clone)]
-pub(crate) struct Writer {}
+pub(crate) struct Writer {
+    pub(super) base: Version,
+    pub(super) version: Version,
+    pub(super) drafts: BTreeMap<TableKey, Draft>,
+    pub(super) claims: Vec<Claim>,
+    pub(super) notes: BTreeMap<String, Option<Arc<[u8]>>>,
+    pub(super) intents: Intents,
+    pub(super) rechecked: BTreeSet<TypeId>,
+    pub(super) has_removed_objects: bool,
+}
+
+/// Writes that the difference between two versions does not show, and that can conflict all the same.
+#[derive(Clone, Default)]
+pub(super) struct Intents {
+    /// The owners and relations whose edges were replaced by equal ones.
+    pub rewritten: BTreeMap<TableKey, Union>,
+    /// The attributes that were deleted outright.
+    pub deleted: BTreeMap<TypeId, Union>,
+}
+
+/// What becomes of the edges that an owner or a relation has already.
+#[derive(Clone, Copy, PartialEq)]
+enum Earlier {
+    Kept,
+    Replaced,
+}
 
 impl Writer {
-    pub fn new(_base: &Version) -> Self { todo!() }
+    pub fn new(base: &Version) -> Self {
+        Self {
+            base: base.clone(),
+            version: base.clone(),
+            drafts: BTreeMap::new(),
+            claims: Vec::new(),
+            notes: BTreeMap::new(),
+            intents: Intents::default(),
+            rechecked: BTreeSet::new(),
+            has_removed_objects: false,
+        }
+    }
+
     /// The data with the writes so far.
-    pub fn version(&self) -> &Version { todo!() }
+    pub fn version(&self) -> &Version {
+        &self.version
+    }
+
     /// The version at which the writer began.
-    pub fn base(&self) -> &Version { todo!() }
+    pub fn base(&self) -> &Version {
+        &self.base
+    }
+
     /// Makes `count` entities or relations with consecutive numbers.
-    pub fn create_objects(&mut self, _: TypeId, _count: usize) -> Result<Range<Word>> { todo!() }
+    pub fn create_objects(&mut self, id: TypeId, count: usize) -> Result<Range<Word>> {
+        if count == 0 {
+            return Ok(0..0);
+        }
+        check_concrete(self.version.schema(), id)?;
+        let claim = self.version.root_mut().objects.allocate(id, count as Word)?;
+        let numbers = claim.numbers.clone();
+        claim.add_to(&mut self.claims);
+        let objects = Run::from_ascending(Words::Range { first: numbers.start, count })?;
+        self.add_absent(TableKey::Instances(id), &objects)?;
+        Ok(numbers)
+    }
+
     /// Appends the code of each pooled value to `codes`, adding those that are new.
-    pub fn intern<'a>(&mut self, _: ValueType, _values: impl IntoIterator<Item = &'a [u8]>, _codes: &mut Vec<Word>) -> Result<()> { todo!() }
+    pub fn intern<'a>(
+        &mut self,
+        value_type: ValueType,
+        values: impl IntoIterator<Item = &'a [u8]>,
+        codes: &mut Vec<Word>,
+    ) -> Result<()> {
+        self.version.root_mut().pool_mut(value_type).intern(values.into_iter(), codes)
+    }
+
     /// For attributes that are inserted by themselves. `add_has` needs no call to this.
-    pub fn create_attributes(&mut self, _attribute: TypeId, _values: &[Word]) -> Result<Tally> { todo!() }
-    pub fn add_has(&mut self, _attribute: TypeId, _owners: &[Word], _values: &[Word]) -> Result<Tally> { todo!() }
+    ///
+    /// Unless their type is independent they are only checked, since they do not exist without an owner.
+    pub fn create_attributes(&mut self, attribute: TypeId, values: &[Word]) -> Result<Tally> {
+        if values.is_empty() {
+            return Ok(Tally::default());
+        }
+        let schema = self.version.schema();
+        check_concrete(schema, attribute)?;
+        let set = Run::from_words(values)?;
+        self.version.check_values(schema.value_rules(attribute), attribute, set.members()?)?;
+        if !schema.is_independent(attribute) {
+            return Ok(Tally::default());
+        }
+        let known = self.version.existing_attributes(attribute, set.members()?)?;
+        self.add(TableKey::Instances(attribute), &set)?;
+        Ok(Tally { added: (set.len() - known.len()) as u64, removed: 0 })
+    }
+
+    pub fn add_has(&mut self, attribute: TypeId, owners: &[Word], values: &[Word]) -> Result<Tally> {
+        self.write_has(attribute, owners, values, Earlier::Kept)
+    }
+
     /// Leaves each owner with only the value of its last row.
-    pub fn replace_has(&mut self, _attribute: TypeId, _owners: &[Word], _values: &[Word]) -> Result<Tally> { todo!() }
-    /// Ownerships that do not exist are skipped.
-    pub fn remove_has(&mut self, _attribute: TypeId, _owners: &[Word], _values: &[Word]) -> Result<Tally> { todo!() }
-    pub fn add_links(&mut self, _role: TypeId, _relations: &[Word], _players: &[Word]) -> Result<Tally> { todo!() }
+    pub fn replace_has(&mut self, attribute: TypeId, owners: &[Word], values: &[Word]) -> Result<Tally> {
+        self.write_has(attribute, owners, values, Earlier::Replaced)
+    }
+
+    pub fn add_links(&mut self, role: TypeId, relations: &[Word], players: &[Word]) -> Result<Tally> {
+        self.write_links(role, relations, players, Earlier::Kept)
+    }
+
     /// Leaves each relation with only the player of its last row in this role.
-    pub fn replace_links(&mut self, _role: TypeId, _relations: &[Word], _players: &[Word]) -> Result<Tally> { todo!() }
-    /// Links that do not exist are skipped.
-    pub fn remove_links(&mut self, _role: TypeId, _relations: &[Word], _players: &[Word]) -> Result<Tally> { todo!() }
-    /// Removes entities and relations with all their edges, and counts the former only.
-    pub fn remove_objects(&mut self, _objects: &[Word]) -> Result<Tally> { todo!() }
-    /// Removes attributes from all their owners, and counts the attributes.
-    pub fn remove_attributes(&mut self, _attribute: TypeId, _values: &[Word]) -> Result<Tally> { todo!() }
+    pub fn replace_links(&mut self, role: TypeId, relations: &[Word], players: &[Word]) -> Result<Tally> {
+        self.write_links(role, relations, players, Earlier::Replaced)
+    }
+
+    fn write_has(&mut self, attribute: TypeId, owners: &[Word], values: &[Word], earlier: Earlier) -> Result<Tally> {
+        let schema = self.version.schema().clone();
+        let mut tally = Tally::default();
+        let mut additions = Vec::new();
+        for (owner, rows, batch) in self.batches(owners, values, earlier)? {
+            check_concrete(&schema, attribute)?;
+            let rules = usable(&schema, Verb::Owns, owner, attribute)?;
+            self.check_not_deleted(owner, &batch)?;
+            let limits = [schema.value_rules(attribute), &rules.values];
+            if limits.iter().any(|rules| !rules.is_empty()) {
+                let values = rows.value_set()?;
+                limits.iter().try_for_each(|rules| self.version.check_values(rules, attribute, values.members()?))?;
+            }
+            let key = TableKey::Has { owner, attribute };
+            additions.push((key, rules, self.make_room(key, &batch, earlier, &mut tally)?));
+        }
+        // Only now that all the old values are gone can one of them be given to another owner.
+        for (key, rules, absent) in additions {
+            for rule in &rules.uniques {
+                self.version.check_unique(rule, attribute, absent.transposed()?)?;
+            }
+            tally.added += self.add_absent(key, &absent)?;
+        }
+        Ok(tally)
+    }
+
+    fn write_links(&mut self, role: TypeId, relations: &[Word], players: &[Word], earlier: Earlier) -> Result<Tally> {
+        let schema = self.version.schema().clone();
+        let mut tally = Tally::default();
+        self.check_players(role, players)?;
+        for (relation, _, batch) in self.batches(relations, players, earlier)? {
+            usable(&schema, Verb::Relates, relation, role)?;
+            self.check_not_deleted(relation, &batch)?;
+            let key = TableKey::Links { relation, role };
+            let absent = self.make_room(key, &batch, earlier, &mut tally)?;
+            tally.added += self.add_absent(key, &absent)?;
+        }
+        Ok(tally)
+    }
+
+    /// For each type of key, all its rows and the rows that count.
+    fn batches(&self, keys: &[Word], values: &[Word], earlier: Earlier) -> Result<Vec<(TypeId, Run, Run)>> {
+        let all = Run::from_pairs(keys, values)?;
+        let by_type = self.version.split_by_type(&all)?.into_iter();
+        if earlier == Earlier::Kept || all.len() == all.distinct_keys() {
+            return Ok(by_type.map(|(id, rows)| (id, rows.clone(), rows)).collect());
+        }
+        let view = all.view()?;
+        let mut latest = vec![0; view.keys.len()];
+        keys.iter().zip(values).for_each(|(&key, &value)| latest[view.keys.rank(key)] = value);
+        let last_rows = |(id, rows): (TypeId, Run)| {
+            let keys = rows.with_keys(|keys| Ok(keys.to_vec()))?;
+            let values: Vec<Word> = keys.iter().map(|&key| latest[view.keys.rank(key)]).collect();
+            Ok((id, rows, Run::from_pairs(&keys, &values)?))
+        };
+        by_type.map(last_rows).collect()
+    }
+
+    /// Removes what `batch` replaces, and gives the part of it that is not in the table yet.
+    fn make_room(&mut self, key: TableKey, batch: &Run, earlier: Earlier, tally: &mut Tally) -> Result<Run> {
+        let table = self.version.table(key);
+        if earlier == Earlier::Kept {
+            return batch.without(&table.intersect(batch)?);
+        }
+        let old = batch.with_keys(|keys| table.select(Direction::Forward, keys))?;
+        let unchanged = old.intersect(batch)?;
+        tally.removed += self.remove_edges(key, &old.without(&unchanged)?)?;
+        if !unchanged.is_empty() {
+            self.intents.rewritten.entry(key).or_default().add(unchanged.key_set()?)?;
+        }
+        batch.without(&unchanged)
+    }
+
+    fn check_players(&self, role: TypeId, players: &[Word]) -> Result<()> {
+        let version = &self.version;
+        let check = |id| usable(version.schema(), Verb::Plays, id, role).map(drop);
+        if self.has_removed_objects {
+            for (id, players) in version.split_by_type(&Run::from_words(players)?)? {
+                check(id)?;
+                self.check_not_deleted(id, &players)?;
+            }
+            return Ok(());
+        }
+        version.root().objects.types_among(players)?.into_iter().try_for_each(check)
+    }
+
+    /// Operands come from this transaction's own view, so only its own deletions can have removed them.
+    fn check_not_deleted(&self, id: TypeId, batch: &Run) -> Result<()> {
+        if !self.has_removed_objects {
+            return Ok(());
+        }
+        match self.version.first_missing(id, &batch.key_set()?)? {
+            Some(object) => Err(broken(format!("{} was deleted, so nothing can be added to it", self.base.describe(object)))),
+            None => Ok(()),
+        }
+    }
+
+    /// Adds pairs, some of which the table may hold already.
+    pub(super) fn add(&mut self, key: TableKey, batch: &Run) -> Result<u64> {
+        self.add_absent(key, &batch.without(&self.version.table(key).intersect(batch)?)?)
+    }
+
+    pub(super) fn add_absent(&mut self, key: TableKey, absent: &Run) -> Result<u64> {
+        self.toggle(key, absent, |len| len + absent.len())
+    }
+
+    pub(super) fn remove_present(&mut self, key: TableKey, present: &Run) -> Result<u64> {
+        self.toggle(key, present, |len| len.saturating_sub(present.len()))
+    }
+
+    fn toggle(&mut self, key: TableKey, batch: &Run, new_len: impl Fn(usize) -> usize) -> Result<u64> {
+        if !batch.is_empty() {
+            let table = self.version.root_mut().table_mut(key);
+            let draft = self.drafts.entry(key).or_insert_with(|| Draft::new(table));
+            draft.toggle(table, batch, new_len(table.len()))?;
+        }
+        Ok(batch.len() as u64)
+    }
+
     /// Sets or removes a small named byte string that is committed with the data.
-    pub fn set_note(&mut self, _name: &str, _content: Option<&[u8]>) { todo!() }
+    pub fn set_note(&mut self, name: &str, content: Option<&[u8]>) {
+        let content = content.map(Arc::from);
+        self.version.root_mut().set_note(name, content.clone());
+        self.notes.insert(name.to_owned(), content);
+    }
+
     /// Replaces the schema, without looking at the data.
-    pub fn set_schema(&mut self, _: Arc<Schema>) { todo!() }
-    /// Empties a table, with no checks.
-    pub fn clear_table(&mut self, _: TableKey) -> Result<()> { todo!() }
+    pub fn set_schema(&mut self, schema: Arc<Schema>) {
+        self.version.root_mut().schema = schema;
+    }
+
     /// Has `finish` check the cardinalities of every instance of this exact type, touched or not.
-    pub fn recheck_at_finish(&mut self, _: TypeId) { todo!() }
-    /// Checks cardinalities, then removes the relations that have no players.
-    pub fn finish(self) -> Result<Commit> { todo!() }
+    pub fn recheck_at_finish(&mut self, id: TypeId) {
+        self.rechecked.insert(id);
+    }
+}
+
+fn check_concrete(schema: &Schema, id: TypeId) -> Result<()> {
+    if !schema.is_abstract(id) {
+        return Ok(());
+    }
+    let message = format!("`{}` is abstract, so it cannot have instances", schema.label(id));
+    Err(broken(message).with_help("use one of its subtypes"))
+}
+
+/// The rules for edges between two exact types, if there can be such edges.
+fn usable(schema: &Schema, verb: Verb, holder: TypeId, target: TypeId) -> Result<&Rules> {
+    if !schema.contains(holder) {
+        return Err(broken("the instance's type was undefined".to_owned()));
+    }
+    let phrase = || schema.phrase(verb, holder, target);
+    match schema.rules(verb, holder, target) {
+        None => Err(broken(format!("the schema has no `{}`", phrase()))),
+        Some(rules) if rules.is_abstract => {
+            Err(broken(format!("`{}` is abstract, so it cannot have instances", phrase()))
+                .with_help("use a role that specialises it"))
+        }
+        Some(rules) if rules.list => Err(broken(format!("`{}[]` is a list, and lists cannot be written", phrase()))),
+        Some(rules) => Ok(rules),
+    }
 }

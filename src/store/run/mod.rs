@@ -1,37 +1,230 @@
 //! An immutable sorted set of word pairs, in compressed sparse rows.
 
-use std::ops::{Range, RangeInclusive};
+mod build;
+mod merge;
+mod select;
+mod sort;
 
-use super::{Pair, Words};
-use crate::error::Result;
+use std::ops::{Range, RangeInclusive};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+
+pub(super) use build::RunBuilder;
+pub(super) use merge::cancel_twins_from;
+
+use super::array::Array;
+use super::column::{Bounds, Column};
+use super::{Pair, Words, malformed};
+use crate::error::{Error, ErrorKind, Result};
 use crate::value::Word;
 
 /// A set of pairs, sorted by key and then by value. Cloning is cheap.
 #[derive(Clone, Default)]
-pub(crate) struct Run {}
+pub(crate) struct Run(Option<Arc<Shared>>);
+
+struct Shared {
+    parts: RunParts,
+    /// Whether the arrays are known to be undamaged and to fit together.
+    sound: AtomicBool,
+    transposed: OnceLock<Run>,
+}
+
+/// What a run consists of. [`RunView`] explains the arrays.
+pub(super) struct RunParts {
+    pub keys: Column,
+    pub starts: Option<Array<u32>>,
+    pub values: Column,
+    pub distinct_keys: usize,
+    pub key_bounds: Bounds,
+    pub value_bounds: Bounds,
+}
+
+static NO_PARTS: RunParts = RunParts {
+    keys: Column::EMPTY,
+    starts: None,
+    values: Column::EMPTY,
+    distinct_keys: 0,
+    key_bounds: Bounds::NONE,
+    value_bounds: Bounds::NONE,
+};
 
 impl Run {
-    /// The pairs `(keys[i], values[i])`, in any order. Repeats are dropped.
-    pub fn from_pairs(_keys: &[Word], _values: &[Word]) -> Result<Run> { todo!() }
-    /// The pair `(word, word)` for each word, which is how a set of single words is held.
-    pub fn from_words(_words: &[Word]) -> Result<Run> { todo!() }
-    /// The pairs that are in any of the runs.
-    pub fn union(_runs: &[Run]) -> Result<Run> { todo!() }
-    /// The same pairs, with keys and values swapped.
-    pub fn transpose(&self) -> Result<Run> { todo!() }
+    fn new(parts: RunParts, sound: bool) -> Self {
+        let shared = Shared { parts, sound: AtomicBool::new(sound), transposed: OnceLock::new() };
+        Self((shared.parts.values.len() > 0).then(|| Arc::new(shared)))
+    }
+
+    /// A run from a file. Its arrays are not read.
+    pub(super) fn from_stored(parts: RunParts, transposed: Option<Run>) -> Result<Self> {
+        let (keys, len) = (parts.keys.len(), parts.values.len());
+        let starts_fit = parts.starts.as_ref().map_or(keys == len, |starts| starts.len().checked_sub(1) == Some(keys));
+        let transposed_fits = transposed.as_ref().is_none_or(|other| other.len() == len);
+        if !starts_fit || !transposed_fits || parts.distinct_keys > len || u32::try_from(len).is_err() {
+            return Err(malformed("the arrays of a table differ in length"));
+        }
+        let run = Self::new(parts, false);
+        if let Some(transposed) = transposed {
+            run.keep_transposed(transposed);
+        }
+        Ok(run)
+    }
+
+    #[inline]
+    pub(super) fn parts(&self) -> &RunParts {
+        self.0.as_ref().map_or(&NO_PARTS, |shared| &shared.parts)
+    }
+
     /// The number of pairs.
-    pub fn len(&self) -> usize { todo!() }
-    pub fn is_empty(&self) -> bool { todo!() }
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.parts().values.len()
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
     /// The number of keys that have a value.
-    pub fn distinct_keys(&self) -> usize { todo!() }
-    /// No key lies outside these.
-    pub fn key_bounds(&self) -> RangeInclusive<Word> { todo!() }
-    /// No value lies outside these.
-    pub fn value_bounds(&self) -> RangeInclusive<Word> { todo!() }
+    pub fn distinct_keys(&self) -> usize {
+        self.parts().distinct_keys
+    }
+
+    /// The least and greatest key.
+    pub fn key_bounds(&self) -> RangeInclusive<Word> {
+        self.parts().key_bounds.min..=self.parts().key_bounds.max
+    }
+
+    /// The least and greatest value.
+    pub fn value_bounds(&self) -> RangeInclusive<Word> {
+        self.parts().value_bounds.min..=self.parts().value_bounds.max
+    }
+
     /// The values of one key. Only the blocks that hold them are verified.
-    pub fn get(&self, _key: Word) -> Result<Words<'_>> { todo!() }
+    #[inline]
+    pub fn get(&self, key: Word) -> Result<Words<'_>> {
+        if !self.parts().key_bounds.contains(key) {
+            return Ok(Words::Wide(&[]));
+        }
+        if self.is_sound() {
+            return Ok(self.unverified().get(key));
+        }
+        self.parts().values.slice(self.span_of(key)?)
+    }
+
+    pub fn contains(&self, key: Word, value: Word) -> Result<bool> {
+        let parts = self.parts();
+        if !parts.key_bounds.contains(key) || !parts.value_bounds.contains(value) {
+            return Ok(false);
+        }
+        Ok(parts.values.position(self.span_of(key)?, value)?.is_some())
+    }
+
+    fn span_of(&self, key: Word) -> Result<Range<usize>> {
+        let keys = &self.parts().keys;
+        keys.position(0..keys.len(), key)?.map_or(Ok(0..0), |index| self.span_at(index))
+    }
+
+    fn span_at(&self, index: usize) -> Result<Range<usize>> {
+        let Some(starts) = &self.parts().starts else { return Ok(index..index + 1) };
+        let ends = starts.slice(index..index + 2)?;
+        Ok(ends[0] as usize..ends[1] as usize)
+    }
+
     /// The whole run. A mapped one is verified in full the first time.
-    pub fn view(&self) -> Result<RunView<'_>> { todo!() }
+    #[inline]
+    pub fn view(&self) -> Result<RunView<'_>> {
+        if !self.is_sound() {
+            self.verify_shape()?;
+        }
+        Ok(self.unverified())
+    }
+
+    #[inline]
+    fn is_sound(&self) -> bool {
+        self.0.as_ref().is_none_or(|shared| shared.sound.load(Ordering::Acquire))
+    }
+
+    #[inline]
+    fn unverified(&self) -> RunView<'_> {
+        let RunParts { keys, starts, values, .. } = self.parts();
+        let starts = starts.as_ref().map(Array::unverified);
+        RunView { keys: keys.unverified(), starts, values: values.unverified() }
+    }
+
+    /// Checks all that indexing relies on, so that a file with good checksums and bad content cannot panic.
+    #[cold]
+    fn verify_shape(&self) -> Result<()> {
+        let Some(shared) = &self.0 else { return Ok(()) };
+        let parts = &shared.parts;
+        let (keys, values) = (parts.keys.all()?, parts.values.all()?);
+        let starts_fit = match parts.starts.as_ref().map(Array::all).transpose()? {
+            Some(starts) => {
+                starts.is_sorted() && starts.first() == Some(&0) && starts.last() == Some(&(self.len() as u32))
+            }
+            None => true,
+        };
+        let bounds_fit = Bounds::of_sorted(keys) == parts.key_bounds && Bounds::of(values) == parts.value_bounds;
+        let bounds_rise = [parts.key_bounds, parts.value_bounds].iter().all(|bounds| bounds.min <= bounds.max);
+        if !(starts_fit && bounds_fit && bounds_rise && keys.is_ascending()) {
+            return Err(malformed("an index is out of order"));
+        }
+        shared.sound.store(true, Ordering::Release);
+        Ok(())
+    }
+
+    /// Reads everything, and checks the order, the counts, and that both directions hold the same pairs.
+    pub(super) fn verify(&self) -> Result<()> {
+        let (mut keys, mut ordered) = (0, true);
+        self.view()?.for_each_key(|_, values| {
+            keys += 1;
+            ordered &= values.is_ascending();
+        });
+        if !ordered || keys != self.distinct_keys() {
+            return Err(malformed("an index is out of order"));
+        }
+        if let Some(kept) = self.transposed_if_kept() {
+            kept.verify()?;
+            if !kept.view()?.pairs().eq(self.transpose()?.view()?.pairs()) {
+                return Err(malformed("the two directions of an index disagree"));
+            }
+        }
+        Ok(())
+    }
+
+    /// The same pairs, with keys and values swapped.
+    pub fn transpose(&self) -> Result<Run> {
+        Ok(sort::transpose(self.view()?, self.parts()))
+    }
+
+    /// Like `transpose`, but computed only once and kept with the run.
+    pub fn transposed(&self) -> Result<&Run> {
+        let Some(shared) = &self.0 else { return Ok(self) };
+        if let Some(kept) = shared.transposed.get() {
+            return Ok(kept);
+        }
+        let view = self.view()?;
+        Ok(shared.transposed.get_or_init(|| sort::transpose(view, &shared.parts)))
+    }
+
+    pub(super) fn transposed_if_kept(&self) -> Option<&Run> {
+        self.0.as_ref().map_or(Some(self), |shared| shared.transposed.get())
+    }
+
+    pub(super) fn keep_transposed(&self, transposed: Run) {
+        if let Some(shared) = &self.0 {
+            shared.transposed.get_or_init(|| transposed);
+        }
+    }
+}
+
+/// Positions within a run are 32 bits wide.
+fn check_len(len: usize) -> Result<()> {
+    if len < u32::MAX as usize {
+        return Ok(());
+    }
+    let message = format!("more than {} facts of one kind are not supported", u32::MAX - 1);
+    Err(Error::new(ErrorKind::Limit, message))
 }
 
 /// A run's arrays.
@@ -62,6 +255,33 @@ impl<'a> RunView<'a> {
     #[inline]
     pub fn get(&self, key: Word) -> Words<'a> {
         self.values.slice(self.keys.position(key).map_or(0..0, |index| self.span(index)))
+    }
+
+    /// Visits each key that has values, in order.
+    #[inline]
+    pub fn for_each_key(&self, mut visit: impl FnMut(Word, Words<'a>)) {
+        let mut index = 0;
+        self.keys.for_each(|key| {
+            let span = self.span(index);
+            index += 1;
+            if !span.is_empty() {
+                visit(key, self.values.slice(span));
+            }
+        });
+    }
+
+    /// Like `pairs().for_each`, and faster.
+    #[inline]
+    pub fn for_each(&self, mut visit: impl FnMut(Word, Word)) {
+        if let (Words::Range { first, .. }, None) = (self.keys, self.starts) {
+            let mut key = first;
+            self.values.for_each(|value| {
+                visit(key, value);
+                key = key.wrapping_add(1);
+            });
+        } else {
+            self.for_each_key(|key, values| values.for_each(|value| visit(key, value)));
+        }
     }
 
     pub fn pairs(self) -> impl Iterator<Item = Pair> + 'a {

@@ -1,0 +1,162 @@
+//! Hands out the numbers of entities and relations, and knows the type of each.
+//!
+//! Numbers come in pages that each belong to one type. All the versions of an open database share one
+//! allocator, so concurrent writers never get the same number.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use smallvec::SmallVec;
+
+use super::column::Bounds;
+use super::{Words, malformed};
+use crate::error::{Error, ErrorKind, Result};
+use crate::schema::TypeId;
+use crate::value::Word;
+
+const PAGE: Word = 4096;
+const NUMBER_LIMIT: Word = 1 << 38;
+
+/// Numbers that were given to one type.
+#[derive(Clone, Debug)]
+pub(super) struct Claim {
+    pub owner: TypeId,
+    pub numbers: Range<Word>,
+}
+
+impl Claim {
+    /// Adds the claim to a list, as part of its type's last one if no other type's page can lie between them.
+    pub fn add_to(self, claims: &mut Vec<Claim>) {
+        match claims.iter_mut().rfind(|claim| claim.owner == self.owner) {
+            Some(last) if self.numbers.start <= last.numbers.end.next_multiple_of(PAGE) => {
+                last.numbers.end = self.numbers.end;
+            }
+            _ => claims.push(self),
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Objects {
+    /// For each page, its type's number plus one, or zero.
+    pages: Arc<Vec<u32>>,
+    allocator: Arc<Mutex<Allocator>>,
+}
+
+#[derive(Default)]
+struct Allocator {
+    /// The start of the first page that belongs to no type.
+    unclaimed: Word,
+    /// Each type's next number. The rest of that page is free, unless the number begins a page.
+    next: BTreeMap<TypeId, Word>,
+}
+
+impl Allocator {
+    fn observe(&mut self, claim: &Claim) {
+        let next = self.next.entry(claim.owner).or_default();
+        *next = claim.numbers.end.max(*next);
+        self.unclaimed = self.unclaimed.max(claim.numbers.end.next_multiple_of(PAGE));
+    }
+}
+
+impl Objects {
+    fn allocator(&self) -> MutexGuard<'_, Allocator> {
+        self.allocator.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    #[inline]
+    pub fn type_of(&self, object: Word) -> Option<TypeId> {
+        self.pages.get(usize::try_from(object / PAGE).ok()?)?.checked_sub(1).map(TypeId)
+    }
+
+    /// The type of all the numbers within `bounds`, if they have but one.
+    pub fn sole_type(&self, bounds: Bounds) -> Option<TypeId> {
+        let (first, rest) = self.pages.get((bounds.min / PAGE) as usize..=(bounds.max / PAGE) as usize)?.split_first()?;
+        first.checked_sub(1).filter(|_| rest.iter().all(|other| other == first)).map(TypeId)
+    }
+
+    /// The types of some entities and relations.
+    pub fn types_among(&self, objects: &[Word]) -> Result<SmallVec<[TypeId; 4]>> {
+        let mut types = SmallVec::new();
+        if let Some(only) = self.sole_type(Bounds::of(Words::Wide(objects))) {
+            types.push(only);
+            return Ok(types);
+        }
+        // Filed by the low bits of their numbers, so that telling a known type takes no search.
+        let mut known = [None; 64];
+        for &object in objects {
+            let id = self.type_of(object).ok_or_else(|| malformed("an instance has no type"))?;
+            if known[id.index() % 64].replace(id) != Some(id) && !types.contains(&id) {
+                types.push(id);
+            }
+        }
+        Ok(types)
+    }
+
+    /// The first number of the next page.
+    pub fn page_end(object: Word) -> Word {
+        (object | (PAGE - 1)).saturating_add(1)
+    }
+
+    pub fn limit(&self) -> Word {
+        self.pages.len() as Word * PAGE
+    }
+
+    /// Gives `count` consecutive numbers, which must be at least one.
+    pub fn allocate(&mut self, owner: TypeId, count: Word) -> Result<Claim> {
+        let mut allocator = self.allocator();
+        let next = allocator.next.get(&owner).copied().unwrap_or(allocator.unclaimed);
+        let page_end = next.next_multiple_of(PAGE);
+        let fits = count <= page_end - next || page_end == allocator.unclaimed;
+        let first = if fits { next } else { allocator.unclaimed };
+        if count > NUMBER_LIMIT - first {
+            let message = "the database has used up its numbers for entities and relations";
+            return Err(Error::new(ErrorKind::Limit, message).with_help("export it and import it into a new one"));
+        }
+        let claim = Claim { owner, numbers: first..first + count };
+        allocator.observe(&claim);
+        drop(allocator);
+        self.mark(&claim);
+        Ok(claim)
+    }
+
+    /// Takes note of numbers that were handed out elsewhere.
+    pub fn adopt(&mut self, claim: &Claim) -> Result<()> {
+        if claim.numbers.is_empty() || claim.numbers.end > NUMBER_LIMIT || claim.owner.0 == u32::MAX {
+            return Err(malformed("an instance has an impossible number"));
+        }
+        self.allocator().observe(claim);
+        self.mark(claim);
+        Ok(())
+    }
+
+    fn mark(&mut self, claim: &Claim) {
+        let pages = (claim.numbers.start / PAGE) as usize..claim.numbers.end.div_ceil(PAGE) as usize;
+        let entry = claim.owner.0 + 1;
+        if self.pages.get(pages.clone()).is_none_or(|known| known.iter().any(|&other| other != entry)) {
+            let all = Arc::make_mut(&mut self.pages);
+            all.resize(all.len().max(pages.end), 0);
+            all[pages].fill(entry);
+        }
+    }
+
+    /// Claims that cover every number this version has ever known.
+    pub fn claims(&self) -> Vec<Claim> {
+        let allocator = self.allocator();
+        let (mut claims, mut start) = (Vec::new(), 0);
+        for pages in self.pages.chunk_by(|a, b| a == b) {
+            let end = start + pages.len() as Word * PAGE;
+            if let Some(owner) = pages[0].checked_sub(1).map(TypeId) {
+                let next = allocator.next.get(&owner).copied().unwrap_or(end);
+                claims.push(Claim { owner, numbers: start..end.min(next) });
+            }
+            start = end;
+        }
+        claims
+    }
+
+    pub fn share_allocator(&mut self, other: &Objects) {
+        self.allocator = other.allocator.clone();
+    }
+}
