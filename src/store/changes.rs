@@ -21,7 +21,7 @@ pub(crate) struct Changes {
     pub(super) schema: Option<Arc<Schema>>,
     pub(super) claims: Vec<Claim>,
     pub(super) tables: Vec<TableChange>,
-    /// Every pooled value that `tables` mention, new or not, since a checkpoint may have dropped an unused one.
+    /// Every pooled value that `tables` add, new or not, since a checkpoint may have dropped an unused one.
     pub(super) values: Vec<(ValueType, Arc<Segment>)>,
     pub(super) notes: Vec<(String, Option<Arc<[u8]>>)>,
     pub(super) removed_facts: u64,
@@ -63,25 +63,27 @@ impl Version {
             Ok(TableChange { key, toggles, len: table.len() })
         })?;
         let root = self.root();
+        let pooled =
+            tables.iter().filter_map(|table| Some((self.pooled_type(table.key)?, table.toggles.clone())));
         Ok(Changes {
             schema: Some(root.schema.clone()),
             claims: root.objects.claims(),
-            values: self.values_in(&tables)?,
+            values: self.values_in(pooled)?,
             tables,
             notes: root.notes.iter().map(|(name, content)| (name.clone(), Some(content.clone()))).collect(),
             removed_facts: 0,
         })
     }
 
-    /// The pool's entries for the codes that the tables mention.
-    pub(super) fn values_in(&self, tables: &[TableChange]) -> Result<Vec<(ValueType, Arc<Segment>)>> {
+    /// The pool's entries for the codes among the values of these pairs.
+    pub(super) fn values_in(
+        &self,
+        pairs: impl IntoIterator<Item = (ValueType, Run)>,
+    ) -> Result<Vec<(ValueType, Arc<Segment>)>> {
         let mut sets = BTreeMap::<ValueType, Vec<Run>>::new();
-        // An emptied table needs no values, and a schema change may have given its type another value type.
-        let needy = |table: &&TableChange| table.len > 0 && *table.toggles.value_bounds().start() < CODE_LIMIT;
-        for table in tables.iter().filter(needy) {
-            if let Some(value_type) = self.pooled_type(table.key) {
-                sets.entry(value_type).or_default().push(table.toggles.value_set()?);
-            }
+        for (value_type, run) in pairs.into_iter().filter(|(_, run)| *run.value_bounds().start() < CODE_LIMIT)
+        {
+            sets.entry(value_type).or_default().push(run.value_set()?);
         }
         let extract = |(value_type, sets): (ValueType, Vec<Run>)| {
             let set = Run::union(&sets)?;

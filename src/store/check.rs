@@ -23,7 +23,9 @@ pub(super) fn edge_tables(
         Verb::Relates => smallvec![(TableKey::Links { relation: holder, role: target }, Direction::Forward)],
         Verb::Plays => {
             let relations = schema.holders(Verb::Relates, target).iter();
-            relations.map(|&relation| (TableKey::Links { relation, role: target }, Direction::Reverse)).collect()
+            relations
+                .map(|&relation| (TableKey::Links { relation, role: target }, Direction::Reverse))
+                .collect()
         }
     }
 }
@@ -98,7 +100,12 @@ impl Version {
     }
 
     /// Checks that no value of `owners_by_value` would have two owners, were those pairs in the tables too.
-    pub(super) fn check_unique(&self, rule: &UniqueRule, attribute: TypeId, owners_by_value: &Run) -> Result<()> {
+    pub(super) fn check_unique(
+        &self,
+        rule: &UniqueRule,
+        attribute: TypeId,
+        owners_by_value: &Run,
+    ) -> Result<()> {
         let mut runs = vec![owners_by_value.clone()];
         owners_by_value.with_keys(|values| {
             for (owner, attribute) in rule.pairs(self.schema()) {
@@ -111,15 +118,27 @@ impl Version {
         if all.len() == all.distinct_keys() {
             return Ok(());
         }
-        let Some(index) = (0..view.keys.len()).find(|&index| view.span(index).len() > 1) else { return Ok(()) };
+        let Some(index) = (0..view.keys.len()).find(|&index| view.span(index).len() > 1) else {
+            return Ok(());
+        };
         let (value, owners) = (view.keys.get(index), view.values.slice(view.span(index)));
-        let taken_by = runs[1..].iter().find_map(|run| run.get(value).ok()?.iter().next());
-        let finding = match taken_by {
-            Some(owner) => format!("already belongs to {}", self.describe_without(owner, Some(attribute))),
-            None => format!("is given to {} owners at once", owners.len()),
+        let stored = Run::union(&runs[1..])?;
+        let describe = |owner| self.describe_without(owner, Some(attribute));
+        let finding = match stored.get(value)?.to_vec()[..] {
+            [] => format!("is given to {} owners at once", owners.len()),
+            [owner] => format!("already belongs to {}", describe(owner)),
+            [first, second, ..] => format!("belongs to both {} and {}", describe(first), describe(second)),
         };
         let attribute = self.describe_attribute(attribute, value);
         Err(broken(format!("{attribute} {finding}, which breaks `{}`", rule.text)))
+    }
+
+    /// Checks a uniqueness rule on all the data that it spans.
+    pub(super) fn check_all_unique(&self, rule: &UniqueRule) -> Result<()> {
+        rule.pairs(self.schema()).try_for_each(|(owner, attribute)| {
+            let table = self.table(TableKey::Has { owner, attribute });
+            self.check_unique(rule, attribute, &table.flat(Direction::Reverse)?)
+        })
     }
 
     /// Checks `@regex`, `@range` and `@values` on values of one attribute type.
@@ -158,17 +177,22 @@ impl Version {
         let Some(owner) = self.type_of(object).filter(|&id| schema.contains(id)) else {
             return "an instance".to_owned();
         };
-        let owned = schema.targets(Verb::Owns, owner).iter().filter(|&&attribute| Some(attribute) != unwanted);
+        let owned =
+            schema.targets(Verb::Owns, owner).iter().filter(|&&attribute| Some(attribute) != unwanted);
         let candidates = owned.filter_map(|&attribute| {
             let mut values = Vec::new();
-            self.table(TableKey::Has { owner, attribute }).probe(Direction::Forward, object, &mut values).ok()?;
+            self.table(TableKey::Has { owner, attribute })
+                .probe(Direction::Forward, object, &mut values)
+                .ok()?;
             let rules = schema.rules(Verb::Owns, owner, attribute)?;
             let optional = rules.cards.iter().all(|rule| rule.card.min == 0);
             Some(((rules.uniques.is_empty(), optional), attribute, *values.first()?))
         });
         let label = schema.label(owner);
         match candidates.min() {
-            Some((_, attribute, value)) => format!("the `{label}` with {}", self.describe_attribute(attribute, value)),
+            Some((_, attribute, value)) => {
+                format!("the `{label}` with {}", self.describe_attribute(attribute, value))
+            }
             None => format!("an instance of `{label}`"),
         }
     }

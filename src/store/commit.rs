@@ -75,7 +75,8 @@ impl Commit {
                         Run::toggled(&[then.select(direction, objects)?, now.select(direction, objects)?])
                     })?;
                     if !changed.is_empty() {
-                        let (object, rule) = (self.base.describe(*changed.key_bounds().start()), cardinality.rule);
+                        let (object, rule) =
+                            (self.base.describe(*changed.key_bounds().start()), cardinality.rule);
                         return Err(conflict(format!("it also changed {object} under `{}`", rule.text)));
                     }
                 }
@@ -101,14 +102,14 @@ impl Commit {
 
         let mut edits = Vec::new();
         for table in &self.changes.tables {
-            let removed = match table.removals(&self.base) {
-                0 => Run::default(),
-                _ => self.base.table(table.key).intersect(&table.toggles)?,
-            };
-            let added = table.toggles.without(&removed)?;
+            let (added, removed) = table.split(&self.base)?;
             self.check_attributes_remain(head, table.key, &added)?;
             let added = self.recode(&mut writer, table.key, added)?;
-            edits.push(Edit { key: table.key, added, removed: self.recode(&mut writer, table.key, removed)? });
+            edits.push(Edit {
+                key: table.key,
+                added,
+                removed: self.recode(&mut writer, table.key, removed)?,
+            });
         }
         for Edit { key, removed, .. } in &edits {
             writer.remove_present(*key, &head.table(*key).intersect(removed)?)?;
@@ -133,18 +134,21 @@ impl Commit {
 
     /// Puts pairs into the codes of the writer's pool, where others may have taken or dropped them.
     fn recode(&self, writer: &mut Writer, key: TableKey, pairs: Run) -> Result<Run> {
-        let pooled_type = self.version.pooled_type(key).filter(|_| *pairs.value_bounds().start() < CODE_LIMIT);
+        let pooled_type =
+            self.version.pooled_type(key).filter(|_| *pairs.value_bounds().start() < CODE_LIMIT);
         let Some(value_type) = pooled_type else { return Ok(pairs) };
         let set = pairs.value_set()?;
         let old = set.members()?;
         let old = old.slice(0..old.rank(CODE_LIMIT));
-        let bytes = old.iter().map(|code| self.version.pooled(value_type, code)).collect::<Result<Vec<_>>>()?;
+        let bytes =
+            old.iter().map(|code| self.version.pooled(value_type, code)).collect::<Result<Vec<_>>>()?;
         let mut new = Vec::new();
         writer.intern(value_type, bytes, &mut new)?;
         if old.iter().eq(new.iter().copied()) {
             return Ok(pairs);
         }
-        let recoded = |(key, value): (Word, Word)| (key, old.position(value).map_or(value, |index| new[index]));
+        let recoded =
+            |(key, value): (Word, Word)| (key, old.position(value).map_or(value, |index| new[index]));
         let (keys, values): (Vec<Word>, Vec<Word>) = pairs.view()?.pairs().map(recoded).unzip();
         Run::from_pairs(if matches!(key, TableKey::Instances(_)) { &values } else { &keys }, &values)
     }
@@ -166,14 +170,18 @@ impl Commit {
         if !now.schema().contains(attribute) {
             return Ok(());
         }
-        for &owner in now.schema().holders(Verb::Owns, attribute) {
-            let key = TableKey::Has { owner, attribute };
+        let owners = now.schema().holders(Verb::Owns, attribute).iter();
+        for key in
+            owners.map(|&owner| TableKey::Has { owner, attribute }).chain([TableKey::Instances(attribute)])
+        {
             let owned = now.table(key).select(Direction::Reverse, values.members()?)?;
             for (value, owner) in owned.view()?.pairs() {
                 // An ownership that this transaction deleted and made again was not touched by the redo.
                 if !self.version.table(key).contains(owner, value)? {
                     let attribute = now.describe_attribute(attribute, value);
-                    return Err(conflict(format!("it gave an owner to {attribute}, which this transaction deletes")));
+                    return Err(conflict(format!(
+                        "it also changed {attribute}, which this transaction deletes"
+                    )));
                 }
             }
         }
@@ -190,7 +198,9 @@ impl Commit {
         let then = self.base.existing_attributes(attribute, added.value_set()?.members()?)?;
         let gone = then.without(&head.existing_attributes(attribute, then.members()?)?)?;
         match gone.members()?.iter().next() {
-            Some(value) => Err(conflict(format!("it deleted {}", self.base.describe_attribute(attribute, value)))),
+            Some(value) => {
+                Err(conflict(format!("it deleted {}", self.base.describe_attribute(attribute, value))))
+            }
             None => Ok(()),
         }
     }
@@ -219,6 +229,7 @@ fn check_unique(now: &Version, edit: &Edit) -> Result<()> {
     if edit.added.is_empty() {
         return Ok(());
     }
-    let mut rules = now.schema().rules(Verb::Owns, owner, attribute).into_iter().flat_map(|rules| &rules.uniques);
+    let mut rules =
+        now.schema().rules(Verb::Owns, owner, attribute).into_iter().flat_map(|rules| &rules.uniques);
     rules.try_for_each(|rule| now.check_unique(rule, attribute, edit.added.transposed()?))
 }

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use super::changes::TableChange;
 use super::check::Cardinality;
+use super::pool::CODE_LIMIT;
 use super::{Changes, Commit, Direction, Run, TableKey, Version, Writer, share_out};
 use crate::error::Result;
 use crate::schema::{Kind, Schema, TypeId, Verb};
+use crate::value::ValueType;
 
 /// Fewer toggles than this are not worth a second thread.
 const SHARED_FROM: usize = 20_000;
@@ -38,10 +40,11 @@ impl Writer {
             self.version.root_mut().table_mut(*key).settle()?;
         }
         let schema = self.version.schema();
+        let values = self.version.values_in(self.pooled_additions(&tables)?)?;
         let changes = Changes {
             schema: (!Arc::ptr_eq(schema, self.base.schema())).then(|| schema.clone()),
             claims: self.claims,
-            values: self.version.values_in(&tables)?,
+            values,
             removed_facts: tables.iter().map(|table| table.removals(&self.base) as u64).sum(),
             tables,
             notes: self.notes.into_iter().collect(),
@@ -57,10 +60,11 @@ impl Writer {
             size += draft.size(&table);
             work.push((key, draft, table));
         }
-        let done = share_out(work, threads == Threads::Any && size >= SHARED_FROM, |(key, draft, mut table)| {
-            let toggles = draft.toggles(&mut table)?;
-            Ok((TableChange { key, toggles, len: table.len() }, table))
-        })?;
+        let done =
+            share_out(work, threads == Threads::Any && size >= SHARED_FROM, |(key, draft, mut table)| {
+                let toggles = draft.toggles(&mut table)?;
+                Ok((TableChange { key, toggles, len: table.len() }, table))
+            })?;
         let mut changes = Vec::with_capacity(done.len());
         for (change, table) in done {
             if table.stamp() != self.version.table(change.key).stamp() {
@@ -71,6 +75,23 @@ impl Writer {
         Ok(changes)
     }
 
+    /// The added pairs whose values may be pooled.
+    fn pooled_additions(&self, tables: &[TableChange]) -> Result<Vec<(ValueType, Run)>> {
+        let mut additions = Vec::new();
+        for &key in self.drafts.keys() {
+            let Some(value_type) = self.version.pooled_type(key) else { continue };
+            if self.base.pooled_type(key) != Some(value_type) {
+                // Under a new value type, even an unchanged word stands for a new value.
+                additions.push((value_type, self.version.table(key).flat(Direction::Forward)?));
+            } else if let Ok(index) = tables.binary_search_by_key(&key, |table| table.key)
+                && *tables[index].toggles.value_bounds().start() < CODE_LIMIT
+            {
+                additions.push((value_type, tables[index].split(&self.base)?.0));
+            }
+        }
+        Ok(additions)
+    }
+
     fn check_cardinalities(&self, tables: &[TableChange]) -> Result<()> {
         let (version, schema) = (&self.version, self.version.schema());
         for table in tables {
@@ -79,10 +100,7 @@ impl Writer {
             })?;
         }
         for &id in self.rechecked.iter().filter(|&&id| schema.contains(id) && schema.kind(id).is_object()) {
-            let objects = version.table(TableKey::Instances(id)).flat(Direction::Forward)?;
-            for cardinality in cardinalities_of(schema, id) {
-                version.check_cardinality(cardinality, objects.members()?)?;
-            }
+            version.check_all_cardinalities(id)?;
         }
         Ok(())
     }
@@ -95,7 +113,9 @@ impl Writer {
         for table in tables {
             match table.key {
                 TableKey::Instances(id) if is_relation(id) => suspects.push((id, table.toggles.clone())),
-                TableKey::Links { relation, .. } if is_relation(relation) && table.removals(&self.base) > 0 => {
+                TableKey::Links { relation, .. }
+                    if is_relation(relation) && table.removals(&self.base) > 0 =>
+                {
                     suspects.push((relation, table.toggles.key_set()?));
                 }
                 _ => {}
@@ -118,6 +138,15 @@ impl TableChange {
     pub fn removals(&self, base: &Version) -> usize {
         (self.toggles.len() + base.table(self.key).len()).saturating_sub(self.len) / 2
     }
+
+    /// The pairs added to `base`, and those removed from it.
+    pub fn split(&self, base: &Version) -> Result<(Run, Run)> {
+        let removed = match self.removals(base) {
+            0 => Run::default(),
+            _ => base.table(self.key).intersect(&self.toggles)?,
+        };
+        Ok((self.toggles.without(&removed)?, removed))
+    }
 }
 
 /// Every cardinality that binds an exact entity or relation type.
@@ -128,6 +157,13 @@ pub(super) fn cardinalities_of(schema: &Schema, holder: TypeId) -> impl Iterator
 }
 
 impl Version {
+    /// Checks every cardinality on every instance of an exact entity or relation type.
+    pub(super) fn check_all_cardinalities(&self, id: TypeId) -> Result<()> {
+        let objects = self.table(TableKey::Instances(id)).flat(Direction::Forward)?;
+        cardinalities_of(self.schema(), id)
+            .try_for_each(|each| self.check_cardinality(each, objects.members()?))
+    }
+
     /// Visits each cardinality that toggling these pairs can break, with a run whose keys are those concerned.
     pub(super) fn for_each_cardinality(
         &self,
@@ -139,7 +175,11 @@ impl Version {
         let cards = |verb, holder, target| {
             let known = schema.contains(holder) && schema.contains(target);
             let rules = known.then(|| schema.rules(verb, holder, target)).flatten();
-            rules.into_iter().flat_map(|rules| &rules.cards).map(move |rule| Cardinality { verb, holder, rule })
+            rules.into_iter().flat_map(|rules| &rules.cards).map(move |rule| Cardinality {
+                verb,
+                holder,
+                rule,
+            })
         };
         match key {
             TableKey::Instances(id) if schema.contains(id) && schema.kind(id).is_object() => {

@@ -31,7 +31,10 @@ impl Run {
             builder.copy(&RunView { keys: key_words, starts: None, values: value_words }, 0..keys.len());
             return Ok(builder.finish());
         }
-        Ok(sort(&(keys, values), Shape { len: keys.len(), keys: Bounds::of(key_words), values: value_bounds }))
+        Ok(sort(
+            &(keys, values),
+            Shape { len: keys.len(), keys: Bounds::of(key_words), values: value_bounds },
+        ))
     }
 
     /// The pair `(word, word)` for each word, which is how a set of single words is held.
@@ -175,7 +178,7 @@ fn group<P: Pairs, T: Pod + Ord>(
         total += *start;
         *start = total;
     }
-    let mut items = bytemuck::zeroed_vec(shape.len);
+    let mut items = vec![T::zeroed(); shape.len];
     pairs.for_each(|key, value| {
         let next = &mut starts[bucket(key) + 1];
         items[*next as usize] = item(key, value);
@@ -217,7 +220,11 @@ fn from_slots(shape: Shape, starts: Vec<u32>, values: Column) -> Run {
     let (first, count) = (shape.keys.min, starts.len() - 1);
     let distinct_keys = starts.windows(2).filter(|span| span[1] > span[0]).count();
     if !is_dense(shape.keys, distinct_keys, values.len()) {
-        let view = RunView { keys: Words::Range { first, count }, starts: Some(&starts), values: values.unverified() };
+        let view = RunView {
+            keys: Words::Range { first, count },
+            starts: Some(&starts),
+            values: values.unverified(),
+        };
         let mut builder = RunBuilder::new(shape.keys, shape.values, values.len());
         builder.copy(&view, 0..count);
         return builder.finish();
