@@ -20,6 +20,8 @@ mod remove;
 mod run;
 pub mod stored;
 mod table;
+#[cfg(test)]
+mod tests;
 mod tiers;
 mod version;
 mod words;
@@ -57,7 +59,11 @@ fn new_stamp() -> u64 {
 }
 
 /// Maps the items in order, sharing them out if that is `wanted` and this thread belongs to a pool.
-fn share_out<T: Send, U: Send>(items: Vec<T>, wanted: bool, work: impl Fn(T) -> Result<U> + Sync) -> Result<Vec<U>> {
+fn share_out<T: Send, U: Send>(
+    items: Vec<T>,
+    wanted: bool,
+    work: impl Fn(T) -> Result<U> + Sync,
+) -> Result<Vec<U>> {
     if wanted && rayon::current_thread_index().is_some() {
         // Collected in two steps, so that the first error wins and not the quickest.
         let results: Vec<_> = items.into_par_iter().with_max_len(1).map(&work).collect();

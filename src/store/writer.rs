@@ -139,7 +139,13 @@ impl Writer {
         self.write_links(role, relations, players, Earlier::Replaced)
     }
 
-    fn write_has(&mut self, attribute: TypeId, owners: &[Word], values: &[Word], earlier: Earlier) -> Result<Tally> {
+    fn write_has(
+        &mut self,
+        attribute: TypeId,
+        owners: &[Word],
+        values: &[Word],
+        earlier: Earlier,
+    ) -> Result<Tally> {
         let schema = self.version.schema().clone();
         let mut tally = Tally::default();
         let mut additions = Vec::new();
@@ -150,7 +156,9 @@ impl Writer {
             let limits = [schema.value_rules(attribute), &rules.values];
             if limits.iter().any(|rules| !rules.is_empty()) {
                 let values = rows.value_set()?;
-                limits.iter().try_for_each(|rules| self.version.check_values(rules, attribute, values.members()?))?;
+                limits
+                    .iter()
+                    .try_for_each(|rules| self.version.check_values(rules, attribute, values.members()?))?;
             }
             let key = TableKey::Has { owner, attribute };
             additions.push((key, rules, self.make_room(key, &batch, earlier, &mut tally)?));
@@ -165,7 +173,13 @@ impl Writer {
         Ok(tally)
     }
 
-    fn write_links(&mut self, role: TypeId, relations: &[Word], players: &[Word], earlier: Earlier) -> Result<Tally> {
+    fn write_links(
+        &mut self,
+        role: TypeId,
+        relations: &[Word],
+        players: &[Word],
+        earlier: Earlier,
+    ) -> Result<Tally> {
         let schema = self.version.schema().clone();
         let mut tally = Tally::default();
         self.check_players(role, players)?;
@@ -230,10 +244,9 @@ impl Writer {
         if !self.has_removed_objects {
             return Ok(());
         }
-        match self.version.first_missing(id, &batch.key_set()?)? {
-            Some(object) => Err(broken(format!("{} was deleted, so nothing can be added to it", self.base.describe(object)))),
-            None => Ok(()),
-        }
+        let Some(object) = self.version.first_missing(id, &batch.key_set()?)? else { return Ok(()) };
+        let witness = if self.base.exists(object)? { &self.base } else { &self.version };
+        Err(broken(format!("{} was deleted, so nothing can be added to it", witness.describe(object))))
     }
 
     /// Adds pairs, some of which the table may hold already.
@@ -296,7 +309,9 @@ fn usable(schema: &Schema, verb: Verb, holder: TypeId, target: TypeId) -> Result
             Err(broken(format!("`{}` is abstract, so it cannot have instances", phrase()))
                 .with_help("use a role that specialises it"))
         }
-        Some(rules) if rules.list => Err(broken(format!("`{}[]` is a list, and lists cannot be written", phrase()))),
+        Some(rules) if rules.list => {
+            Err(broken(format!("`{}[]` is a list, and lists cannot be written", phrase())))
+        }
         Some(rules) => Ok(rules),
     }
 }

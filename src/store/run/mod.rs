@@ -57,7 +57,8 @@ impl Run {
     /// A run from a file. Its arrays are not read.
     pub(super) fn from_stored(parts: RunParts, transposed: Option<Run>) -> Result<Self> {
         let (keys, len) = (parts.keys.len(), parts.values.len());
-        let starts_fit = parts.starts.as_ref().map_or(keys == len, |starts| starts.len().checked_sub(1) == Some(keys));
+        let starts_fit =
+            parts.starts.as_ref().map_or(keys == len, |starts| starts.len().checked_sub(1) == Some(keys));
         let transposed_fits = transposed.as_ref().is_none_or(|other| other.len() == len);
         if !starts_fit || !transposed_fits || parts.distinct_keys > len || u32::try_from(len).is_err() {
             return Err(malformed("the arrays of a table differ in length"));
@@ -160,12 +161,16 @@ impl Run {
         let (keys, values) = (parts.keys.all()?, parts.values.all()?);
         let starts_fit = match parts.starts.as_ref().map(Array::all).transpose()? {
             Some(starts) => {
-                starts.is_sorted() && starts.first() == Some(&0) && starts.last() == Some(&(self.len() as u32))
+                starts.is_sorted()
+                    && starts.first() == Some(&0)
+                    && starts.last() == Some(&(self.len() as u32))
             }
             None => true,
         };
-        let bounds_fit = Bounds::of_sorted(keys) == parts.key_bounds && Bounds::of(values) == parts.value_bounds;
-        let bounds_rise = [parts.key_bounds, parts.value_bounds].iter().all(|bounds| bounds.min <= bounds.max);
+        let bounds_fit =
+            Bounds::of_sorted(keys) == parts.key_bounds && Bounds::of(values) == parts.value_bounds;
+        let bounds_rise =
+            [parts.key_bounds, parts.value_bounds].iter().all(|bounds| bounds.min <= bounds.max);
         if !(starts_fit && bounds_fit && bounds_rise && keys.is_ascending()) {
             return Err(malformed("an index is out of order"));
         }
@@ -183,7 +188,7 @@ impl Run {
         if !ordered || keys != self.distinct_keys() {
             return Err(malformed("an index is out of order"));
         }
-        if let Some(kept) = self.transposed_if_kept() {
+        if let Some(kept) = self.transposed_if_kept().filter(|kept| !kept.is_empty()) {
             kept.verify()?;
             if !kept.view()?.pairs().eq(self.transpose()?.view()?.pairs()) {
                 return Err(malformed("the two directions of an index disagree"));
@@ -285,7 +290,8 @@ impl<'a> RunView<'a> {
     }
 
     pub fn pairs(self) -> impl Iterator<Item = Pair> + 'a {
-        (0..self.keys.len())
-            .flat_map(move |index| self.span(index).map(move |at| (self.keys.get(index), self.values.get(at))))
+        (0..self.keys.len()).flat_map(move |index| {
+            self.span(index).map(move |at| (self.keys.get(index), self.values.get(at)))
+        })
     }
 }
