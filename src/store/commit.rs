@@ -126,8 +126,14 @@ impl Commit {
         for edit in &edits {
             self.check_ends_remain(&writer.version, head, edit)?;
             check_unique(&writer.version, edit)?;
-            writer.add(edit.key, &edit.added)?;
+            if self.base.table(edit.key).stamp() == head.table(edit.key).stamp() {
+                writer.add_absent(edit.key, &edit.added)?;
+            } else {
+                writer.add(edit.key, &edit.added)?;
+            }
         }
+        writer.has_removed_objects =
+            self.version.root().object_deletions != self.base.root().object_deletions;
         writer.intents.rewritten = self.intents.rewritten;
         writer.finish_on(Threads::One)
     }
@@ -206,6 +212,9 @@ impl Commit {
     }
 
     fn check_ends_remain(&self, now: &Version, head: &Version, edit: &Edit) -> Result<()> {
+        if head.root().object_deletions == self.base.root().object_deletions {
+            return Ok(());
+        }
         let mut ends = match edit.key {
             TableKey::Instances(_) => return Ok(()),
             TableKey::Has { .. } => Vec::new(),

@@ -36,6 +36,9 @@ impl Writer {
         if !self.intents.deleted.is_empty() {
             self.version.root_mut().attribute_deletions += 1;
         }
+        if self.has_removed_objects {
+            self.version.root_mut().object_deletions += 1;
+        }
         for key in self.drafts.keys() {
             self.version.root_mut().table_mut(*key).settle()?;
         }

@@ -39,7 +39,7 @@ impl Pool {
 
     pub fn get(&self, code: Word) -> Result<&[u8]> {
         for segment in self.segments.iter().filter(|segment| segment.bounds.contains(code)) {
-            if let Some(index) = segment.codes.position(0..segment.len(), code)? {
+            if let Some(index) = segment.position(code)? {
                 return segment.entry(index);
             }
         }
@@ -60,7 +60,11 @@ impl Pool {
         Ok(None)
     }
 
-    pub fn intern<'a>(&mut self, values: impl Iterator<Item = &'a [u8]>, codes: &mut Vec<Word>) -> Result<()> {
+    pub fn intern<'a>(
+        &mut self,
+        values: impl Iterator<Item = &'a [u8]>,
+        codes: &mut Vec<Word>,
+    ) -> Result<()> {
         let first = self.limit;
         let mut fresh = SegmentBuilder::new(Bounds { min: first, max: CODE_LIMIT }, 0);
         // The batch's own table answers for repeats, whether they were new or not.
@@ -148,6 +152,17 @@ pub(super) struct Segment {
 impl Segment {
     pub fn len(&self) -> usize {
         self.codes.len()
+    }
+
+    /// A code lies no further before its distance from the first than there are gaps, which are mostly few.
+    #[inline]
+    fn position(&self, code: Word) -> Result<Option<usize>> {
+        let (distance, len) = (code - self.bounds.min, self.len() as Word);
+        let gaps = (self.bounds.width() + 1).saturating_sub(len);
+        if gaps == 0 {
+            return Ok(Some(distance as usize));
+        }
+        self.codes.position(distance.saturating_sub(gaps) as usize..len.min(distance + 1) as usize, code)
     }
 
     /// Whether files hold it without arrays and without its index.
@@ -240,7 +255,11 @@ pub(super) struct SegmentBuilder {
 
 impl SegmentBuilder {
     pub fn new(codes: Bounds, capacity: usize) -> Self {
-        Self { codes: ColumnBuilder::new(codes, capacity), offsets: Vec::with_capacity(capacity), bytes: Vec::new() }
+        Self {
+            codes: ColumnBuilder::new(codes, capacity),
+            offsets: Vec::with_capacity(capacity),
+            bytes: Vec::new(),
+        }
     }
 
     fn len(&self) -> usize {
@@ -258,7 +277,8 @@ impl SegmentBuilder {
     pub fn finish(self) -> Result<Segment> {
         let bounds = Bounds::of_sorted(self.codes.words());
         if self.len() >= u32::MAX as usize || bounds.max >= CODE_LIMIT {
-            let message = format!("more than {} different values of one type are not supported", u32::MAX - 1);
+            let message =
+                format!("more than {} different values of one type are not supported", u32::MAX - 1);
             return Err(Error::new(ErrorKind::Limit, message));
         }
         let end = self.bytes.len() as Word;

@@ -27,6 +27,8 @@ pub(super) struct Root {
     pub notes: Arc<BTreeMap<String, Arc<[u8]>>>,
     /// How many commits since the database was opened have deleted attributes outright.
     pub attribute_deletions: u64,
+    /// Likewise for entities and relations.
+    pub object_deletions: u64,
 }
 
 impl Root {
@@ -183,6 +185,7 @@ impl Version {
         let root = self.root_mut();
         root.schema = head.schema().clone();
         root.attribute_deletions = head.0.attribute_deletions;
+        root.object_deletions = head.0.object_deletions;
         root.objects.share_allocator(&head.0.objects);
         for (key, table) in head.tables() {
             root.table_mut(key).succeed(table);
