@@ -61,6 +61,11 @@ impl Default for Schema {
 }
 
 impl Schema {
+    /// Whether nothing is defined.
+    pub fn is_empty(&self) -> bool {
+        self.labels.is_empty() && self.functions.is_empty() && self.structs.is_empty()
+    }
+
     /// A number that no other schema in this process has, for the keys of caches.
     pub fn stamp(&self) -> u64 {
         self.stamp

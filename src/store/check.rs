@@ -108,7 +108,10 @@ impl Version {
     ) -> Result<()> {
         let mut runs = vec![owners_by_value.clone()];
         owners_by_value.with_keys(|values| {
-            for (owner, attribute) in rule.pairs(self.schema()) {
+            // Under an abstract supertype, equal words of different value types are different values.
+            let value_type = |attribute| self.schema().value_type(attribute);
+            let comparable = |&(_, other): &(TypeId, TypeId)| value_type(other) == value_type(attribute);
+            for (owner, attribute) in rule.pairs(self.schema()).filter(comparable) {
                 runs.push(self.table(TableKey::Has { owner, attribute }).select(Direction::Reverse, values)?);
             }
             Ok(())

@@ -13,6 +13,7 @@ mod column;
 mod commit;
 mod finish;
 mod layout;
+mod migrate;
 mod objects;
 mod overlay;
 mod pool;
@@ -23,12 +24,14 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod tiers;
+mod verify;
 mod version;
 mod words;
 mod writer;
 
 pub(crate) use changes::{Changes, Replay};
 pub(crate) use commit::Commit;
+pub(crate) use migrate::migrate;
 use run::RunBuilder;
 pub(crate) use run::{Run, RunView};
 pub(crate) use table::{Direction, Table, TableKey};

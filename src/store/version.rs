@@ -114,6 +114,15 @@ impl Version {
         Run::union(&found)
     }
 
+    /// The value of every attribute of this exact type, as a set of single words.
+    pub fn attributes(&self, attribute: TypeId) -> Result<Run> {
+        let mut found = vec![self.table(TableKey::Instances(attribute)).flat(Direction::Forward)?];
+        for &owner in self.schema().holders(Verb::Owns, attribute) {
+            found.push(self.table(TableKey::Has { owner, attribute }).flat(Direction::Forward)?.value_set()?);
+        }
+        Run::union(&found)
+    }
+
     pub(super) fn pool(&self, value_type: ValueType) -> &Pool {
         &self.0.pools[usize::from(value_type.tag())]
     }

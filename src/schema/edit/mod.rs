@@ -18,7 +18,7 @@ use super::validate::{self, Site};
 use super::{Annotations, Capability, Content, Kind, Schema, TypeId, Verb, refusal};
 use crate::error::{Error, Result, Span};
 use crate::syntax::ast::{self, CapabilityKind, Name, SchemaQuery, TypeName};
-use crate::syntax::did_you_mean;
+use crate::syntax::{did_you_mean, former_name};
 use crate::value::ValueType;
 
 impl Schema {
@@ -180,7 +180,9 @@ impl Editor {
             }
             TypeName::Label(name) => {
                 let known: Vec<_> = ValueType::ALL.iter().map(ValueType::to_string).collect();
-                let help = did_you_mean(&name.text, known.iter().chain(self.schema.structs.keys()))
+                let help = former_name(&name.text)
+                    .map(str::to_owned)
+                    .or_else(|| did_you_mean(&name.text, known.iter().chain(self.schema.structs.keys())))
                     .unwrap_or_else(|| format!("the value types are {}", known.join(", ")));
                 Err(refusal(format!("no value type is named `{}`", name.text)).at(name.span).with_help(help))
             }
