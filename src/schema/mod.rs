@@ -13,6 +13,8 @@ mod limits;
 mod print;
 mod rules;
 mod stored;
+#[cfg(test)]
+mod tests;
 mod types;
 mod validate;
 
