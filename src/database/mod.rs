@@ -1,44 +1,84 @@
 //! The public API: databases, transactions, queries and their answers.
+//!
+//! A query's text becomes a program in [`compile`], its input rows become columns in [`input`], and
+//! [`run`] hands both to the executor. [`transaction`] decides which version it sees, and [`engine`]
+//! turns a finished transaction into the next version.
 
 mod answers;
+mod compile;
 mod concept;
 mod engine;
+mod input;
+mod maintenance;
+mod memory;
 mod options;
 mod query;
+mod run;
 mod schema;
 mod transaction;
 
+use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 
 pub use answers::{Answer, Answers, WriteCounts};
 pub use concept::{Attribute, Concept, Instance};
+use engine::Engine;
+pub use maintenance::Info;
 pub use options::{Durability, Options};
 pub use query::{Cancellation, Parameter, Prepared, Query, QueryKind};
+pub(crate) use run::guard;
+use run::guard_query;
 pub use schema::{Schema, Type, TypeKind};
+use transaction::Writing;
 pub use transaction::{ReadTransaction, SchemaTransaction, WriteTransaction};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::execute::Runtime;
+use crate::store::Version;
 
-/// An open database. Clones are cheap, share it, and may be used from any thread.
+/// Every conflict means that another transaction committed, so only one that is starved gets this far.
+const MOST_ATTEMPTS: usize = 1000;
+
+/// An open database. Clones are cheap, share it, and may be used from any thread. Its files close when
+/// the last clone and the last transaction are dropped.
+///
+/// ```
+/// use typelog::Database;
+///
+/// # let directory = tempfile::tempdir().expect("a temporary directory");
+/// # let path = directory.path().join("people");
+/// let db = Database::open(&path)?;
+/// db.run("define entity person;")?;
+/// db.run("insert $p isa person;")?;
+/// drop(db);
+///
+/// assert_eq!(Database::open(&path)?.run("match $p isa person;")?.count(), 1);
+/// # Ok::<(), typelog::Error>(())
+/// ```
 #[derive(Clone)]
-pub struct Database {}
+pub struct Database(Arc<Shared>);
 
-/// The sizes of a database, from [`Database::info`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Info {
-    /// The version of the file format.
-    pub format_version: u32,
-    /// The size of the snapshot file.
-    pub snapshot_bytes: u64,
-    /// The size of the log of commits since the snapshot.
-    pub log_bytes: u64,
-    /// Each entity, relation and attribute type, with the number of instances of exactly that type.
-    pub instances: Vec<(Type, u64)>,
+struct Shared {
+    engine: Engine,
+    runtime: Arc<Runtime>,
+    cache: compile::Cache,
+    options: Options,
 }
 
 impl Database {
+    fn new(engine: Engine, options: Options) -> Self {
+        let runtime = Arc::new(Runtime::new(options.threads, options.tuning));
+        Self(Arc::new(Shared { engine, runtime, cache: compile::Cache::default(), options }))
+    }
+
     /// Opens a database directory, creating it if need be, or a snapshot file, which is read-only.
+    /// [`Options`] has the other ways to open one.
+    ///
+    /// # Errors
+    ///
+    /// [`InUse`](ErrorKind::InUse) if it is open elsewhere, and [`Corrupt`](ErrorKind::Corrupt) if a
+    /// file is damaged, foreign, or of a newer format.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().open(path)
     }
@@ -48,95 +88,123 @@ impl Database {
         Options::new().in_memory()
     }
 
-    fn open_with(_path: &Path, _options: &Options) -> Result<Self> {
-        todo!()
-    }
-
-    fn in_memory_with(_options: &Options) -> Self {
-        todo!()
-    }
-
-    /// Runs a query in a transaction of its own, of the kind that it needs. A write is committed
+    /// Runs a query in a transaction of its own, of the kind that it needs. A change is committed
     /// before this returns, and is run again if it conflicts.
-    pub fn run<'q>(&self, _query: impl Into<Query<'q>>) -> Result<Answers> {
-        todo!()
+    pub fn run<'q>(&self, query: impl Into<Query<'q>>) -> Result<Answers> {
+        let mut query = query.into();
+        guard_query(query.text, || {
+            let version = self.version();
+            let statement = self.statement(&query, &version, QueryKind::Schema)?;
+            match statement.kind() {
+                QueryKind::Read => self.run_read(&statement, &mut query, &version),
+                kind => retry_conflicts(|| {
+                    let mut transaction = Writing::begin(self, kind)?;
+                    Ok((transaction.run_statement(&statement, &mut query)?, transaction))
+                }),
+            }
+        })
     }
 
-    /// Checks a query once, to run it many times.
-    pub fn prepare(&self, _text: &str) -> Result<Prepared> {
-        todo!()
+    /// Checks a pipeline once, to run it many times.
+    pub fn prepare(&self, text: &str) -> Result<Prepared> {
+        self.prepare_at(text, &self.version())
     }
 
-    /// The plan for a query, with estimated rows. Nothing runs.
-    pub fn explain<'q>(&self, _query: impl Into<Query<'q>>) -> Result<String> {
-        todo!()
+    pub(crate) fn prepare_at(&self, text: &str, version: &Version) -> Result<Prepared> {
+        guard_query(text, || {
+            let statement = self.0.cache.statement(text, version.schema())?;
+            Ok(Prepared {
+                text: text.into(),
+                compiled: self.0.cache.compile(&statement, text, version.schema())?,
+            })
+        })
+    }
+
+    /// The plan for a query, with estimated rows. Nothing runs. Its form may change in any release.
+    pub fn explain<'q>(&self, query: impl Into<Query<'q>>) -> Result<String> {
+        self.explain_at(query.into(), &self.version())
     }
 
     /// Opens a view of the data as it is now. It never waits, and holds up no one.
     pub fn begin_read(&self) -> ReadTransaction {
-        todo!()
+        ReadTransaction::begin(self)
     }
 
     /// Opens a transaction that changes data. Any number may be open at once.
+    ///
+    /// # Errors
+    ///
+    /// [`InUse`](ErrorKind::InUse) if a schema transaction outlasts the
+    /// [`lock_timeout`](Options::lock_timeout), and [`Transaction`](ErrorKind::Transaction) if the
+    /// database is read-only.
     pub fn begin_write(&self) -> Result<WriteTransaction> {
-        todo!()
+        guard(|| Writing::begin(self, QueryKind::Write)).map(WriteTransaction)
     }
 
-    /// Opens a transaction that changes the schema, and data too. It excludes all other writers.
+    /// Opens a transaction that changes the schema, and data too. It waits for all other writers, and
+    /// fails as [`begin_write`](Self::begin_write) does.
     pub fn begin_schema(&self) -> Result<SchemaTransaction> {
-        todo!()
+        guard(|| Writing::begin(self, QueryKind::Schema)).map(SchemaTransaction)
     }
 
-    /// Runs `work` in a write transaction and commits it, starting again if the commit conflicts.
+    /// Runs `work` in a write transaction and commits it, starting again if the commit conflicts, up
+    /// to 1,000 times. An error from `work` discards its changes.
+    ///
+    /// ```
+    /// # let db = typelog::Database::in_memory();
+    /// # db.run("define entity page, owns visits; attribute visits, value integer;")?;
+    /// # db.run("insert $_ isa page, has visits 0;")?;
+    /// let visits = db.write(|transaction| {
+    ///     transaction.run("match $p isa page, has visits $v; let $w = $v + 1; update $p has visits == $w;")?;
+    ///     transaction.run("match $_ isa page, has visits $v;")?.single::<u64>()
+    /// })?;
+    /// assert_eq!(visits, 1);
+    /// # Ok::<(), typelog::Error>(())
+    /// ```
     pub fn write<T, E: From<Error>>(
         &self,
-        _work: impl FnMut(&mut WriteTransaction) -> Result<T, E>,
+        mut work: impl FnMut(&mut WriteTransaction) -> Result<T, E>,
     ) -> Result<T, E> {
-        todo!()
+        retry_conflicts(|| {
+            let mut transaction = self.begin_write()?;
+            Ok((work(&mut transaction)?, transaction.0))
+        })
     }
 
     /// The schema as it is now.
     pub fn schema(&self) -> Schema {
-        todo!()
+        Schema::new(self.version().schema())
     }
 
     /// Whether the database refuses writes.
     pub fn is_read_only(&self) -> bool {
-        todo!()
+        self.0.engine.is_read_only()
     }
 
-    /// What opening the database had to mend, such as a commit that a crash cut short.
-    pub fn warnings(&self) -> Vec<String> {
-        todo!()
+    pub(crate) fn version(&self) -> Version {
+        self.0.engine.current()
     }
 
-    /// Waits until every commit so far is on the disk. Only [`Durability::Eventual`] needs it.
-    pub fn sync(&self) -> Result<()> {
-        todo!()
+    /// The threads that share this database's work, unless there is to be only one.
+    pub(crate) fn pool(&self) -> Option<&rayon::ThreadPool> {
+        self.0.runtime.pool()
     }
+}
 
-    /// Writes a snapshot and drops the log that it covers, so that the next open is quick.
-    pub fn checkpoint(&self) -> Result<()> {
-        todo!()
+/// Commits the transaction that `attempt` fills, and gives its value.
+fn retry_conflicts<T, E: From<Error>>(mut attempt: impl FnMut() -> Result<(T, Writing), E>) -> Result<T, E> {
+    let mut attempts = 1;
+    loop {
+        let (value, transaction) = attempt()?;
+        match guard(|| transaction.commit()) {
+            Err(error) if error.kind() == ErrorKind::Conflict && attempts < MOST_ATTEMPTS => attempts += 1,
+            outcome => return Ok(outcome.map(|()| value)?),
+        }
     }
+}
 
-    /// Writes the whole database to one snapshot file, which [`Database::open`] reads in place.
-    pub fn backup(&self, _file: impl AsRef<Path>) -> Result<()> {
-        todo!()
-    }
-
-    /// Makes a new, writable database directory from a snapshot file.
-    pub fn restore(_file: impl AsRef<Path>, _directory: impl AsRef<Path>) -> Result<()> {
-        todo!()
-    }
-
-    /// Verifies every checksum, index and constraint.
-    pub fn check(&self) -> Result<()> {
-        todo!()
-    }
-
-    /// Counts by type, the sizes of the files, and the format version.
-    pub fn info(&self) -> Result<Info> {
-        todo!()
+impl fmt::Debug for Database {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Database").field("is_read_only", &self.is_read_only()).finish_non_exhaustive()
     }
 }

@@ -3,8 +3,10 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::Database;
+use super::engine::{Access, Settings};
+use super::{Database, Engine, memory};
 use crate::error::Result;
+use crate::execute::{Limits, Tuning};
 
 /// Settings for opening a [`Database`].
 ///
@@ -18,14 +20,15 @@ use crate::error::Result;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Options {
-    pub(super) create: bool,
-    pub(super) read_only: bool,
-    pub(super) durability: Durability,
+    create: bool,
+    read_only: bool,
+    durability: Durability,
     pub(super) threads: Option<usize>,
-    pub(super) time_limit: Option<Duration>,
+    time_limit: Option<Duration>,
     /// Absent until the host chooses, since the default is read from the system.
-    pub(super) memory_limit: Option<Option<usize>>,
+    memory_limit: Option<Option<usize>>,
     pub(super) lock_timeout: Duration,
+    pub(super) tuning: Tuning,
 }
 
 /// When a commit reaches the disk.
@@ -50,6 +53,7 @@ impl Default for Options {
             time_limit: None,
             memory_limit: None,
             lock_timeout: Duration::from_secs(10),
+            tuning: Tuning::default(),
         }
     }
 }
@@ -96,13 +100,31 @@ impl Options {
         Self { lock_timeout, ..self }
     }
 
-    /// Opens a database directory, or a snapshot file, which is always read-only.
-    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
-        Database::open_with(path.as_ref(), self)
+    /// Not part of the API. It lets tests send small data down the paths meant for large data.
+    #[doc(hidden)]
+    pub fn tuning(self, batch_rows: usize, index_after: f64, shuffle: Option<u64>) -> Self {
+        Self { tuning: Tuning { batch_rows, index_after, shuffle }, ..self }
     }
 
-    /// Makes an empty database that has no files.
+    /// Opens a database directory, or a snapshot file, which is always read-only.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        let access = match (self.read_only, self.create) {
+            (true, _) => Access::Read,
+            (false, false) => Access::Write,
+            (false, true) => Access::Create,
+        };
+        let settings = Settings { access, durability: self.durability, ..Settings::default() };
+        let engine = super::guard(|| Engine::open(path.as_ref(), &settings))?;
+        Ok(Database::new(engine, self.clone()))
+    }
+
+    /// Makes an empty database that has no files. The settings that concern files have no effect.
     pub fn in_memory(&self) -> Database {
-        Database::in_memory_with(self)
+        Database::new(Engine::in_memory(), self.clone())
+    }
+
+    pub(super) fn limits(&self) -> Limits {
+        let memory = self.memory_limit.unwrap_or_else(|| Some(memory::default_limit()));
+        Limits { time: self.time_limit, memory, cancelled: None }
     }
 }

@@ -12,6 +12,7 @@ mod check;
 mod column;
 mod commit;
 mod finish;
+mod iid;
 mod layout;
 mod migrate;
 mod objects;
@@ -31,6 +32,7 @@ mod writer;
 
 pub(crate) use changes::{Changes, Replay};
 pub(crate) use commit::Commit;
+pub(crate) use iid::Iid;
 pub(crate) use migrate::migrate;
 use run::RunBuilder;
 pub(crate) use run::{Run, RunView};
