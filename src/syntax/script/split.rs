@@ -102,21 +102,8 @@ fn is_end(lexer: &Lexer) -> bool {
 }
 
 fn is_command(word: &str) -> bool {
-    const COMMANDS: [&str; 12] = [
-        "clear",
-        "close",
-        "commit",
-        "database",
-        "exit",
-        "help",
-        "quit",
-        "rollback",
-        "server",
-        "source",
-        "transaction",
-        "user",
-    ];
-    COMMANDS.contains(&word)
+    matches!(word, "transaction" | "commit" | "rollback" | "close" | "source" | "database" | "schema")
+        || matches!(word, "user" | "server" | "help" | "clear" | "exit" | "quit")
 }
 
 fn line_ends(gap: &str) -> usize {

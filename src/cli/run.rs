@@ -1,0 +1,104 @@
+//! `typelog run`
+
+use std::path::PathBuf;
+
+use typelog::QueryKind;
+use typelog::script::{Script, Step};
+
+use crate::open::{Tuning, open};
+use crate::output::{Format, Output};
+use crate::report::{Failure, Outcome, warn};
+use crate::session::{Session, Settings, Source};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The database: a directory, or a snapshot file [default: an empty one in memory]
+    #[arg(long, value_name = "PATH")]
+    db: Option<PathBuf>,
+    /// Scripts to run, in order; `-` is standard input
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// A query or script to run after the files; may be repeated
+    #[arg(short = 'e', long = "execute", value_name = "QUERY")]
+    queries: Vec<String>,
+    /// How to write answers [default: by the extension of --output, or else table]
+    #[arg(long)]
+    format: Option<Format>,
+    /// Write answers to this file, not to standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Write CSV text exactly, even where a spreadsheet would run it as a formula
+    #[arg(long)]
+    raw: bool,
+    /// Print each query's time to standard error
+    #[arg(long)]
+    timing: bool,
+    /// Run everything in one transaction, so that all of it is committed or none
+    #[arg(long)]
+    atomic: bool,
+    /// Print each pipeline's plan in place of running it, and commit nothing
+    #[arg(long, conflicts_with_all = ["profile", "format"])]
+    explain: bool,
+    /// Print each pipeline's plan with its actual rows and times to standard error
+    #[arg(long)]
+    profile: bool,
+    #[command(flatten)]
+    tuning: Tuning,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let (output, settings) = output(&args)?;
+    // Every file is read first, so that a missing one stops the run before it changes anything.
+    let sources = sources(&args)?;
+    let scripts: Vec<(&Source, Vec<Step>)> =
+        sources.iter().map(|source| (source, Script::new(&source.text).collect())).collect();
+    let needs = scripts.iter().flat_map(|(source, steps)| steps.iter().map(|step| source.needs(step))).max();
+    // A plan needs the schema changes before it, but no writes to data.
+    let needs =
+        needs.map(|kind| if args.explain && kind == QueryKind::Write { QueryKind::Read } else { kind });
+    if sources.is_empty() {
+        warn("there is nothing to run: give a FILE, -e QUERY, or `-` for standard input");
+    }
+
+    let options = args.tuning.options().read_only(needs == Some(QueryKind::Read));
+    let database = open(options, args.db.as_deref())?;
+    let mut session = Session::new(&database, output, settings);
+    if let Some(kind) = needs.filter(|kind| args.atomic || args.explain && *kind == QueryKind::Schema) {
+        session.begin_whole(kind)?;
+    }
+    let mut steps = scripts.iter().flat_map(|(source, steps)| steps.iter().map(|step| (*source, step)));
+    let ran = steps.try_for_each(|(source, step)| session.step(source, step)).and_then(|()| session.finish());
+    drop(session);
+    ran.and(args.tuning.finish(&database))
+}
+
+fn sources(args: &Args) -> Outcome<Vec<Source>> {
+    let queries = args.queries.iter().enumerate().map(|(index, query)| {
+        let name = if args.queries.len() == 1 { "-e".to_owned() } else { format!("-e number {}", index + 1) };
+        Ok(Source::typed(Some(name), query.clone()))
+    });
+    args.files.iter().map(|path| Source::read(path)).chain(queries).collect()
+}
+
+fn output(args: &Args) -> Outcome<(Output, Settings)> {
+    let file = args.output.as_ref().filter(|path| path.as_os_str() != "-");
+    let format = args.format.or_else(|| Format::of_file(file?)).unwrap_or(Format::Table);
+    if let Some(file) = file.and_then(|file| file.canonicalize().ok())
+        && args
+            .files
+            .iter()
+            .chain(&args.db)
+            .any(|input| input.canonicalize().is_ok_and(|it| file.starts_with(it)))
+    {
+        return Err(Failure::Usage(format!(
+            "--output would overwrite {}, which this run reads",
+            file.display()
+        )));
+    }
+    let output = file.cloned().map_or_else(Output::standard, Output::file);
+    if format == Format::Parquet && output.is_terminal() {
+        return Err(Failure::Usage("--format parquet needs --output FILE, or a redirection".into()));
+    }
+    let Args { raw, timing, explain, profile, .. } = *args;
+    Ok((output, Settings { format, raw, timing, explain, profile, interactive: None }))
+}
