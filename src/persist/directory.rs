@@ -123,7 +123,7 @@ fn name(generation: u64, kind: Kind) -> String {
     format!("{generation:06}.{}", kind.name())
 }
 
-fn parse_name(text: &str) -> Option<(u64, Kind)> {
+pub(super) fn parse_name(text: &str) -> Option<(u64, Kind)> {
     let generation = text.split_once('.')?.0.parse().ok().filter(|&number| number < 1 << 60)?;
     [Kind::Snapshot, Kind::Log].into_iter().find(|&kind| text == name(generation, kind)).map(|kind| (generation, kind))
 }

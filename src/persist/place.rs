@@ -41,6 +41,7 @@ impl Place {
         self.files.open(&self.path, mode).map_err(self.cannot("open"))
     }
 
+    #[track_caller]
     pub fn sync_directory(&self) -> Result<()> {
         self.files.sync_directory(&self.path).map_err(self.cannot("sync"))
     }

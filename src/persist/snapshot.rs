@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Place;
 use super::array::Region;
-use super::directory::{Directory, random_number};
+use super::directory::{Directory, parse_name, random_number};
 use super::files::{Entry, Mode};
 use super::header::{self, HEADER_SIZE, Identity, Kind};
 use super::record::{Links, Record, RecordWriter};
@@ -77,6 +77,10 @@ pub(super) fn write(place: &Place, draft: &Path, identity: Identity, commits: u6
 
 /// Writes a version as a file that belongs to no directory. It replaces an earlier backup, and nothing else.
 pub fn back_up(place: &Place, commits: u64, version: &Version) -> Result<()> {
+    if place.path.file_name().and_then(|name| parse_name(name.to_str()?)).is_some() {
+        return Err(Error::new(ErrorKind::Io, format!("{place} is named like one of a database's own files"))
+            .with_help("give the backup another name, such as `copy.typelog`"));
+    }
     if let Some(entry) = place.entry()? {
         let is_backup = || Snapshot::open(place).is_ok_and(|earlier| earlier.identity.generation == 0);
         let is_empty = || place.open(Mode::Read).is_ok_and(|file| file.size().is_ok_and(|size| size == 0));

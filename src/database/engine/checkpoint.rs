@@ -10,9 +10,10 @@
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::{self, JoinHandle};
 
+use super::line::{Line, Point};
 use super::{Home, Shared, lock};
 use crate::error::{Error, ErrorKind, Result};
-use crate::persist::{Directory, Extent, Volume};
+use crate::persist::{Directory, Extent, Identity, Volume};
 use crate::store::{Replay, Version};
 
 /// What the commits since the last checkpoint cost, in bytes of snapshot that it would pay to write instead.
@@ -120,38 +121,51 @@ pub(super) fn run_now(shared: &Shared) -> Result<()> {
 
 fn run(shared: &Shared) -> Result<()> {
     let outcome = match &shared.home {
-        Home::Directory(directory) => write_snapshot(shared, directory),
-        Home::Memory | Home::File(_) => compact_in_memory(shared),
+        Home::Directory(directory) => write_snapshot(&shared.line, directory),
+        Home::Memory | Home::File(_) => compact_in_memory(&shared.line),
     };
     outcome.inspect_err(|_| shared.line.abandon_branch())
 }
 
-fn write_snapshot(shared: &Shared, directory: &Directory) -> Result<()> {
-    let line = &shared.line;
-    let Some(present) = line.log_identity()? else { return Ok(()) };
-    if line.extent().snapshot_commits == line.published().commits {
-        return Ok(());
-    }
-    let log = directory.create_log_after(present)?;
-    let identity = log.identity();
-    let point = line.branch(Some(log))?;
-    let snapshot = directory.write_snapshot(identity, point.commits, &point.version.compacted()?)?;
-    let extent = Extent {
-        generation: identity.generation,
-        snapshot_bytes: snapshot.size(),
-        snapshot_commits: point.commits,
-        log_bytes: Vec::new(),
-    };
-    drop(point);
-    line.rejoin(snapshot.replay()?, Some(extent), snapshot.size())?;
-    directory.remove_before(identity.generation);
-    Ok(())
+fn write_snapshot(line: &Line, directory: &Directory) -> Result<()> {
+    Branch::start(line, directory)?.map_or(Ok(()), |branch| branch.finish(line, directory))
 }
 
-fn compact_in_memory(shared: &Shared) -> Result<()> {
-    let content = [shared.line.branch(None)?.version.compacted()?];
+/// A checkpoint between its first step and the rest.
+pub(super) struct Branch {
+    identity: Identity,
+    point: Point,
+}
+
+impl Branch {
+    /// `None` if the snapshot already has every commit.
+    pub fn start(line: &Line, directory: &Directory) -> Result<Option<Self>> {
+        let is_needed = line.extent().snapshot_commits < line.published().commits;
+        let Some(present) = line.log_identity()?.filter(|_| is_needed) else { return Ok(None) };
+        let log = directory.create_log_after(present)?;
+        Ok(Some(Self { identity: log.identity(), point: line.branch(Some(log))? }))
+    }
+
+    pub fn finish(self, line: &Line, directory: &Directory) -> Result<()> {
+        let Self { identity, point: Point { version, commits } } = self;
+        let snapshot = directory.write_snapshot(identity, commits, &version.compacted()?)?;
+        drop(version);
+        let extent = Extent {
+            generation: identity.generation,
+            snapshot_bytes: snapshot.size(),
+            snapshot_commits: commits,
+            log_bytes: Vec::new(),
+        };
+        line.rejoin(snapshot.replay()?, Some(extent), snapshot.size())?;
+        directory.remove_before(identity.generation);
+        Ok(())
+    }
+}
+
+fn compact_in_memory(line: &Line) -> Result<()> {
+    let content = [line.branch(None)?.version.compacted()?];
     let volume = Volume::of(&content);
     let mut replay = Replay::new(Version::empty());
     replay.apply(&content[0])?;
-    shared.line.rejoin(replay, None, volume.replayed_bytes + volume.mapped_bytes)
+    line.rejoin(replay, None, volume.replayed_bytes + volume.mapped_bytes)
 }

@@ -81,6 +81,11 @@ impl Line {
         self.published.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
+    #[cfg(test)]
+    pub fn tip_commits(&self) -> u64 {
+        lock(&self.state).tip.commits
+    }
+
     pub fn extent(&self) -> Extent {
         lock(&self.state).extent.clone()
     }

@@ -1,4 +1,6 @@
 //! The one door to the disk. Everything above it is portable and safe, and runs as well on a simulated disk.
+//!
+//! Syncs track their callers so that the simulated disk can leave out each in turn, and show that it is needed.
 
 mod real;
 #[cfg(test)]
@@ -35,6 +37,7 @@ pub trait FileSystem: Send + Sync {
     fn entry(&self, path: &Path) -> io::Result<Option<Entry>>;
     fn create_directory(&self, path: &Path) -> io::Result<()>;
     fn list(&self, directory: &Path) -> io::Result<Vec<String>>;
+    #[track_caller]
     fn sync_directory(&self, directory: &Path) -> io::Result<()>;
     /// Locks a directory for many readers or one writer, or returns `None` if others hold it.
     fn try_lock(&self, directory: &Path, mode: Mode) -> io::Result<Option<Lock>>;
@@ -51,6 +54,7 @@ pub trait File: Send + Sync {
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
     fn truncate(&self, size: u64) -> io::Result<()>;
+    #[track_caller]
     fn sync(&self) -> io::Result<()>;
     /// Maps a range, which must be neither changed nor cut off while the mapping lives.
     fn map(&self, range: Range<u64>) -> io::Result<Mapping>;

@@ -1,0 +1,104 @@
+//! Locks, backups and paths, on real files.
+
+use std::fs;
+use std::path::Path;
+use std::time::Duration;
+
+use super::super::{Access, Durability, Engine, Intent};
+use super::model::{self, naming};
+use crate::error::{Error, ErrorKind, Result};
+
+fn open(path: &Path, access: Access) -> Result<Engine> {
+    Engine::open(path, &model::settings(access, Durability::Immediate))
+}
+
+fn refusal(path: &Path, access: Access) -> Error {
+    open(path, access).err().expect("a refusal")
+}
+
+fn filled(path: &Path) -> Engine {
+    let engine = open(path, Access::Create).unwrap();
+    model::commit(&engine, &naming(0..100, "row")).unwrap();
+    engine
+}
+
+fn names(directory: &Path) -> Vec<String> {
+    let mut names: Vec<_> = fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().file_name()).collect();
+    names.sort();
+    names.into_iter().map(|name| name.into_string().unwrap()).collect()
+}
+
+#[test]
+fn directory_admits_one_writer_or_many_readers() {
+    let home = tempfile::tempdir().unwrap();
+    let writer = filled(home.path());
+    for access in [Access::Read, Access::Write] {
+        assert_eq!(refusal(home.path(), access).kind(), ErrorKind::InUse);
+    }
+    drop(writer);
+    let readers = [open(home.path(), Access::Read).unwrap(), open(home.path(), Access::Read).unwrap()];
+    assert!(refusal(home.path(), Access::Write).message().contains("in use"));
+    assert_eq!(readers[0].begin(Intent::Write, Duration::ZERO).err().unwrap().kind(), ErrorKind::Transaction);
+    drop(readers);
+    open(home.path(), Access::Write).unwrap();
+}
+
+#[test]
+fn checkpoint_leaves_one_generation_and_old_readers_keep_their_data() {
+    let home = tempfile::tempdir().unwrap();
+    let engine = filled(home.path());
+    engine.checkpoint().unwrap();
+    let old = engine.current();
+    model::commit(&engine, &naming(0..100, "new")).unwrap();
+    engine.checkpoint().unwrap();
+    engine.checkpoint().unwrap();
+    assert_eq!(names(home.path()), ["000002.log", "000002.snapshot"]);
+    assert_eq!(model::read(&old).unwrap()[&7], "row 7");
+    assert_eq!(model::read(&engine.current()).unwrap()[&7], "new 7");
+}
+
+#[test]
+fn backup_opens_read_only_many_times_and_restores_as_a_writable_database() {
+    let home = tempfile::tempdir().unwrap();
+    let [live, file, restored] = ["live", "copy.typelog", "deep/down/restored"].map(|name| home.path().join(name));
+    let engine = filled(&live);
+    engine.backup(&file).unwrap();
+    let items = model::read(&engine.current()).unwrap();
+    for copy in [open(&file, Access::Create).unwrap(), open(&file, Access::Read).unwrap()] {
+        assert!(copy.is_read_only() && copy.checkpoint().is_err());
+        assert_eq!(model::read(&copy.current()).unwrap(), items);
+        copy.check().unwrap();
+    }
+    assert_eq!(names(home.path()), ["copy.typelog", "live"]);
+
+    Engine::restore(&file, &restored).unwrap();
+    model::commit(&open(&restored, Access::Write).unwrap(), &naming([100], "row")).unwrap();
+    assert_eq!(model::read(&open(&restored, Access::Read).unwrap().current()).unwrap().len(), 101);
+    assert!(Engine::restore(&file, &restored).unwrap_err().message().contains("is not empty"));
+}
+
+#[test]
+fn backup_replaces_nothing_but_an_earlier_backup() {
+    let home = tempfile::tempdir().unwrap();
+    let [live, notes] = ["live", "notes.txt"].map(|name| home.path().join(name));
+    let engine = filled(&live);
+    engine.checkpoint().unwrap();
+    fs::write(&notes, "keep me").unwrap();
+    for target in [notes.clone(), live.clone(), live.join("000001.snapshot"), live.join("000002.snapshot")] {
+        assert_eq!(engine.backup(&target).unwrap_err().kind(), ErrorKind::Io);
+    }
+    assert_eq!(fs::read_to_string(notes).unwrap(), "keep me");
+    assert_eq!(names(&live), ["000001.log", "000001.snapshot"]);
+}
+
+#[test]
+fn missing_or_foreign_directory_is_refused_and_left_as_it_was() {
+    let home = tempfile::tempdir().unwrap();
+    for access in [Access::Read, Access::Write] {
+        assert!(refusal(&home.path().join("absent"), access).message().contains("there is no database"));
+    }
+    fs::write(home.path().join("letter.txt"), "Dear Ann").unwrap();
+    assert!(refusal(home.path(), Access::Create).message().contains("`letter.txt`"));
+    assert!(refusal(&home.path().join("letter.txt"), Access::Create).message().contains("is not a typelog"));
+    assert_eq!(names(home.path()), ["letter.txt"]);
+}
