@@ -12,6 +12,7 @@ use rkyv::vec::ArchivedVec;
 
 use super::Place;
 use super::files::{File, Mapping};
+use super::header::agrees;
 use crate::error::Result;
 use crate::store::stored::StoredArray;
 
@@ -72,7 +73,7 @@ impl MappedArray {
         let offset = (self.entry.offset + self.entry.length).next_multiple_of(ALIGNMENT);
         let pages = self.len().div_ceil(PAGE_SIZE);
         let is_sound = |bytes: &&[u8]| {
-            self.verified.get().is_some() || crc32fast::hash(bytes) == self.entry.checksums_checksum
+            self.verified.get().is_some() || agrees(self.entry.checksums_checksum, crc32fast::hash(bytes))
         };
         let checksums = (self.region.get(offset, self.entry.checksums_length.into()).filter(is_sound))
             .and_then(|bytes| rkyv::access::<ArchivedVec<ArchivedU32>, Failure>(bytes).ok())
@@ -92,7 +93,8 @@ impl MappedArray {
         let (checksums, verified) = self.checksums()?;
         for page in pages.filter(|&page| !is_set(verified, page)) {
             let start = page * PAGE_SIZE;
-            if checksums[page] != crc32fast::hash(&bytes[start..bytes.len().min(start + PAGE_SIZE)]) {
+            let content = &bytes[start..bytes.len().min(start + PAGE_SIZE)];
+            if !agrees(checksums[page].into(), crc32fast::hash(content)) {
                 let offset = self.entry.offset + start as u64;
                 return Err(self
                     .region

@@ -4,7 +4,8 @@
 //! nothing and has no snapshot. A file is written as `NAME.partial`, and renamed when it is whole and synced.
 
 use std::hash::{BuildHasher, RandomState};
-use std::path::PathBuf;
+use std::io::ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem};
+use std::path::{Path, PathBuf};
 
 use super::files::{Entry, Lock, Mode};
 use super::header::{Identity, Kind};
@@ -37,10 +38,16 @@ impl Listing {
 
 impl Directory {
     pub(super) fn lock(place: &Place, mode: Mode) -> Result<Self> {
-        let lock = place.files.try_lock(&place.path, mode).map_err(place.cannot("lock"))?.ok_or_else(|| {
-            Error::new(ErrorKind::InUse, format!("the database {place} is in use by another process or handle"))
-                .with_help("one writer, or any number of readers, may have it open; try again when it is closed")
-        })?;
+        let lock =
+            place.files.try_lock(&place.path, mode).map_err(place.cannot("lock"))?.ok_or_else(|| {
+                Error::new(
+                    ErrorKind::InUse,
+                    format!("the database {place} is in use by another process or handle"),
+                )
+                .with_help(
+                    "one writer, or any number of readers, may have it open; try again when it is closed",
+                )
+            })?;
         Ok(Self { place: place.clone(), _lock: lock })
     }
 
@@ -53,8 +60,27 @@ impl Directory {
             return Err(Error::new(ErrorKind::Io, format!("{place} is not empty"))
                 .with_help("name a new or empty directory"));
         }
-        place.parent().sync_directory()?;
+        directory.sync_path()?;
         Ok(directory)
+    }
+
+    /// Makes the directory's own name durable, and every name above it: any of them may be new, even if it was
+    /// an earlier process that made it and then died.
+    pub(super) fn sync_path(&self) -> Result<()> {
+        let Place { files, path } = &self.place;
+        for above in path.ancestors().skip(1) {
+            let above = if above.as_os_str().is_empty() { Path::new(".") } else { above };
+            match files.sync_directory(above) {
+                // We cannot have made a name in a directory that refuses this.
+                Err(cause)
+                    if matches!(cause.kind(), PermissionDenied | ReadOnlyFilesystem | InvalidInput) =>
+                {
+                    break;
+                }
+                outcome => outcome.map_err(self.place.other(above).cannot("sync"))?,
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn list(&self) -> Result<Listing> {
@@ -88,7 +114,13 @@ impl Directory {
 
     pub fn write_snapshot(&self, identity: Identity, commits: u64, content: &Changes) -> Result<Snapshot> {
         let place = self.file(identity.generation, Kind::Snapshot);
-        snapshot::write(&place, &self.draft(identity.generation, Kind::Snapshot), identity, commits, content)?;
+        snapshot::write(
+            &place,
+            &self.draft(identity.generation, Kind::Snapshot),
+            identity,
+            commits,
+            content,
+        )?;
         Snapshot::open(&place)
     }
 
@@ -103,7 +135,8 @@ impl Directory {
         let Ok(listing) = self.list() else { return };
         let snapshots = listing.snapshots.into_iter().map(|each| (each, Kind::Snapshot));
         let logs = listing.logs.into_iter().map(|each| (each, Kind::Log));
-        let replaced = snapshots.chain(logs).filter(|file| file.0 < generation).map(|(each, kind)| name(each, kind));
+        let replaced =
+            snapshots.chain(logs).filter(|file| file.0 < generation).map(|(each, kind)| name(each, kind));
         for name in replaced.chain(listing.drafts) {
             let _ = self.place.files.remove(&self.place.path.join(name));
         }
@@ -125,10 +158,13 @@ fn name(generation: u64, kind: Kind) -> String {
 
 pub(super) fn parse_name(text: &str) -> Option<(u64, Kind)> {
     let generation = text.split_once('.')?.0.parse().ok().filter(|&number| number < 1 << 60)?;
-    [Kind::Snapshot, Kind::Log].into_iter().find(|&kind| text == name(generation, kind)).map(|kind| (generation, kind))
+    [Kind::Snapshot, Kind::Log]
+        .into_iter()
+        .find(|&kind| text == name(generation, kind))
+        .map(|kind| (generation, kind))
 }
 
-/// Makes a directory, and any missing ones above it. Syncing its own name is left to whoever fills it.
+/// Makes a directory, and any missing ones above it.
 pub(super) fn create_with_parents(place: &Place) -> Result<()> {
     if place.entry()? == Some(Entry::Directory) {
         return Ok(());
@@ -136,7 +172,6 @@ pub(super) fn create_with_parents(place: &Place) -> Result<()> {
     let parent = place.parent();
     if parent.path != place.path && parent.entry()?.is_none() {
         create_with_parents(&parent)?;
-        parent.parent().sync_directory()?;
     }
     place.files.create_directory(&place.path).map_err(place.cannot("create"))
 }

@@ -70,6 +70,11 @@ pub fn checksum_of(plain: &impl Pod, salt: &[u8]) -> u32 {
     hasher.finalize()
 }
 
+/// Compares checksums. A fuzzer cannot forge them, so its build lets all pass, to reach the code behind them.
+pub fn agrees(stored: u32, computed: u32) -> bool {
+    stored == computed || cfg!(fuzzing)
+}
+
 /// Cargo merges features, so a host can change how our `rkyv` lays out archives: its minor version, the size
 /// of an offset, whether it is little-endian, and the alignment of a word.
 fn archive_layout() -> [u8; 4] {
@@ -102,10 +107,12 @@ pub fn read(place: &Place, file: &dyn File, size: u64, kind: Kind) -> Result<Ide
     }
     if header.version > FORMAT_VERSION {
         let found = header.version;
-        return Err(refuse(format!("has format version {found}, and this release reads up to {FORMAT_VERSION}"))
-            .with_help("open it with a newer release of typelog"));
+        return Err(refuse(format!(
+            "has format version {found}, and this release reads up to {FORMAT_VERSION}"
+        ))
+        .with_help("open it with a newer release of typelog"));
     }
-    if size < HEADER_SIZE || header.checksum != checksum_of(&header, &[]) {
+    if size < HEADER_SIZE || !agrees(header.checksum, checksum_of(&header, &[])) {
         return Err(place.damaged("its header does not match its checksum"));
     }
     if header.kind != kind.tag() {

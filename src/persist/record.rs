@@ -13,7 +13,7 @@ use rkyv::util::AlignedVec;
 use super::Place;
 use super::array::{ALIGNMENT, ArrayEntry, MappedArray, PAGE_SIZE, Region};
 use super::files::File;
-use super::header::{Identity, checksum_of};
+use super::header::{Identity, agrees, checksum_of};
 use crate::error::{Error, ErrorKind, Result};
 use crate::store::Changes;
 use crate::store::stored::{ArrayId, ArraySink, ArraySource, StoredArray};
@@ -106,7 +106,8 @@ impl Record {
         let bytes = region.get(offset, HEAD_SIZE).filter(|bytes| bytes.starts_with(&MAGIC))?;
         let record = Self { offset, head: bytemuck::pod_read_unaligned(bytes) };
         // The bound keeps the sums of offsets from overflowing.
-        (record.head.checksum == record.expected_checksum(identity) && record.head.arrays_length < 1 << 60)
+        (agrees(record.head.checksum, record.expected_checksum(identity))
+            && record.head.arrays_length < 1 << 60)
             .then_some(record)
     }
 
@@ -142,7 +143,7 @@ impl Record {
     fn directory<'a>(&self, region: &'a Region) -> Result<&'a ArchivedDirectory> {
         (region.get(self.directory_offset(), self.head.directory_length.into()))
             .filter(|bytes| {
-                self.end() <= region.range.end && crc32fast::hash(bytes) == self.head.directory_checksum
+                self.end() <= region.range.end && agrees(self.head.directory_checksum, crc32fast::hash(bytes))
             })
             .and_then(|bytes| rkyv::access::<ArchivedDirectory, Failure>(bytes).ok())
             .filter(|directory| directory.changes.len() == self.head.links.count as usize)

@@ -61,7 +61,8 @@ pub fn recover(place: &Place, access: Access) -> Result<Recovered> {
     }
 
     let generation = listing.snapshots.last().copied().unwrap_or(0);
-    let snapshot = (generation > 0).then(|| Snapshot::open(&directory.file(generation, Kind::Snapshot))).transpose()?;
+    let snapshot =
+        (generation > 0).then(|| Snapshot::open(&directory.file(generation, Kind::Snapshot))).transpose()?;
     let mut replay = snapshot.as_ref().map_or_else(|| Ok(Replay::new(Version::empty())), Snapshot::replay)?;
     let mut scans = scan_logs(&directory, &listing, generation, mode)?;
     let commits = check_succession(&directory, generation, snapshot.as_ref(), &scans)?;
@@ -100,12 +101,14 @@ fn create(directory: Directory, listing: &Listing, access: Access) -> Result<Rec
     let place = &directory.place;
     if let Some(name) = &listing.foreign {
         let message = format!("{place} is not a typelog database: it holds other files, such as `{name}`");
-        return Err(Error::new(ErrorKind::Corrupt, message).with_help("name a database, or a new or empty directory"));
+        return Err(
+            Error::new(ErrorKind::Corrupt, message).with_help("name a database, or a new or empty directory")
+        );
     }
     if access != Access::Create {
         return Err(missing(place));
     }
-    place.parent().sync_directory()?;
+    directory.sync_path()?;
     let log = directory.create_log(Identity { database: random_number(), generation: 0 })?;
     Ok(Recovered {
         version: Version::empty(),
@@ -134,7 +137,12 @@ fn scan_logs(directory: &Directory, listing: &Listing, first: u64, mode: Mode) -
 }
 
 /// Checks that the files belong together and that no commit is missing, and counts the commits.
-fn check_succession(directory: &Directory, first: u64, snapshot: Option<&Snapshot>, scans: &[Scan]) -> Result<u64> {
+fn check_succession(
+    directory: &Directory,
+    first: u64,
+    snapshot: Option<&Snapshot>,
+    scans: &[Scan],
+) -> Result<u64> {
     let Identity { database, generation } = snapshot.map_or(scans[0].identity, |snapshot| snapshot.identity);
     if snapshot.is_some() && generation != first {
         return Err(directory.file(first, Kind::Snapshot).damaged("it was written under another name"));
@@ -142,11 +150,15 @@ fn check_succession(directory: &Directory, first: u64, snapshot: Option<&Snapsho
     let mut commits = snapshot.map_or(0, Snapshot::commits);
     for (scan, generation) in scans.iter().zip(first..) {
         if scan.identity != (Identity { database, generation }) {
-            return Err(scan.place.damaged("it belongs to another database, or was written under another name"));
+            return Err(scan
+                .place
+                .damaged("it belongs to another database, or was written under another name"));
         }
         for links in scan.records.iter().map(|record| record.links()) {
             if commits.checked_add(links.count.into()) != Some(links.commits) {
-                return Err(scan.place.damaged(format_args!("the commits that follow number {commits} are missing")));
+                return Err(scan
+                    .place
+                    .damaged(format_args!("the commits that follow number {commits} are missing")));
             }
             commits = links.commits;
         }

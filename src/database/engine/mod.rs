@@ -174,7 +174,8 @@ impl Engine {
 
     /// Verifies every checksum, index and constraint.
     pub fn check(&self) -> Result<()> {
-        self.verify_files()
+        self.verify_files()?;
+        self.current().verify()
     }
 
     fn verify_files(&self) -> Result<()> {

@@ -60,7 +60,8 @@ impl Explorer {
     fn crash_twice(&mut self, moment: &Moment, fates: &[Option<Fate>]) {
         for &fate in fates {
             for second in self.recover(moment, fate, &[OPEN, Step::Commit, Step::Close]) {
-                let fate = if self.omitted_sync.is_some() || self.rng.bool() { Fate::Lost } else { Fate::Scrambled };
+                let fate =
+                    if self.omitted_sync.is_some() || self.rng.bool() { Fate::Lost } else { Fate::Scrambled };
                 self.recover(&second, Some(fate), &[OPEN]);
             }
         }
@@ -187,7 +188,7 @@ fn leaving_out_any_one_sync_loses_data() {
         explorer.sync_sites
     };
     let sites = explore(None);
-    assert_eq!(sites.iter().map(|site| site.0).collect::<BTreeSet<_>>().len(), 9, "syncs in the source");
+    assert_eq!(sites.iter().map(|site| site.0).collect::<BTreeSet<_>>().len(), 7, "syncs in the source");
     for site in sites {
         let outcome = catch_unwind(AssertUnwindSafe(|| explore(Some(site.clone()))));
         assert!(outcome.is_err(), "nothing is lost without the sync of `{}` at {}", site.1, site.0);
