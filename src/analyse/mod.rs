@@ -1,24 +1,63 @@
 //! Names, scopes and type inference: from a syntax tree to a checked query.
+//!
+//! [`pipeline`] walks the stages, carrying a [`scope`] from each to the next, and hands their bodies
+//! to [`pattern`], [`write`](mod@write) and [`fetch`]. [`functions`] checks each function that is called, once.
 
+mod catalog;
 pub(crate) mod checked;
+mod checker;
+mod fault;
+mod fetch;
+mod functions;
 pub(crate) mod metadata;
+mod pattern;
+mod pipeline;
+mod scope;
+mod types;
+mod write;
 
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::schema::Schema;
 use crate::syntax::ast;
+use checker::Checker;
+use scope::Scope;
 
 /// Checks a pipeline, with every function that it can reach, against the schema.
-pub(crate) fn check(_query: &ast::PipelineQuery, _schema: &Schema) -> Result<checked::Query> {
-    todo!()
+pub(crate) fn check(query: &ast::PipelineQuery, schema: &Schema) -> Result<checked::Query> {
+    check_query(query, schema).map_err(|error| reclassify(error, ErrorKind::Schema, ErrorKind::Query))
+}
+
+fn check_query(query: &ast::PipelineQuery, schema: &Schema) -> Result<checked::Query> {
+    let mut checker = Checker::new(schema);
+    checker.check_preamble(&query.functions)?;
+    let mut scope = Scope::default();
+    let ast::Pipeline { given, stages, fetch, .. } = &query.pipeline;
+    let given = given.as_ref().map(|given| checker.parameters(&given.parameters, &mut scope)).transpose()?;
+    let pipeline = checker.pipeline(stages, &mut scope, None)?;
+    let fetch = fetch.as_ref().map(|object| checker.fetch_object(object, &scope)).transpose()?;
+    let functions = checker.stratify()?;
+    let (variables, literals) = checker.into_tables();
+    Ok(checked::Query { variables, literals, functions, given, pipeline, fetch })
 }
 
 /// Checks every stored function. A schema change may commit only if this passes.
-pub(crate) fn check_functions(_schema: &Schema) -> Result<()> {
-    todo!()
+pub(crate) fn check_functions(schema: &Schema) -> Result<()> {
+    let mut checker = Checker::new(schema);
+    let outcome = checker.check_stored_functions().and_then(|()| checker.stratify());
+    outcome.map(drop).map_err(|error| reclassify(error, ErrorKind::Query, ErrorKind::Schema))
 }
 
 /// The checks on a function that need not wait for the commit: those of its shape and its variables.
 /// `schema` is the one that the `define` or `redefine` query made, and spans point into that query.
-pub(crate) fn check_definition(_function: &ast::Function, _schema: &Schema) -> Result<()> {
-    todo!()
+pub(crate) fn check_definition(function: &ast::Function, schema: &Schema) -> Result<()> {
+    match Checker::new(schema).check_alone(function) {
+        Err(error) if error.kind() != ErrorKind::Schema => {
+            Err(reclassify(error, ErrorKind::Query, ErrorKind::Schema))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn reclassify(error: Error, from: ErrorKind, to: ErrorKind) -> Error {
+    if error.kind() == from { error.with_kind(to) } else { error }
 }

@@ -1,0 +1,219 @@
+//! The functions that a query can reach, each found at its first call and checked once.
+//!
+//! A body is checked against the declared signatures of what it calls, so bodies need no order and a
+//! chain of calls needs no recursion here. The main pipeline sees the narrower types that were inferred.
+
+mod body;
+mod strata;
+
+use std::collections::VecDeque;
+
+use foldhash::HashMap;
+
+use super::checked::{self, FunctionId, Var};
+use super::checker::Checker;
+use super::fault::{invalid, with_any_help};
+use super::pattern::is_built_in;
+use super::types::Types;
+use crate::error::{Error, Result, Span};
+use crate::schema::StoredFunction;
+use crate::syntax::{ast, did_you_mean};
+use crate::value::{Builtin, ValueType};
+
+/// What a parameter or a result can hold.
+#[derive(Clone)]
+pub(super) enum Sort {
+    Instance(Types),
+    Value(ValueType),
+}
+
+pub(super) struct Entry<'a> {
+    pub syntax: &'a ast::Function,
+    pub stored: Option<&'a StoredFunction>,
+    /// Once the body is checked, the variable and the inferred sort of each result. `return check` has none.
+    results: Vec<(Var, Sort)>,
+}
+
+/// A call from one function to another.
+struct Call {
+    caller: FunctionId,
+    callee: FunctionId,
+    span: Span,
+    /// What needs all of the call's rows before it can give any, such as "`not`".
+    barrier: Option<&'static str>,
+}
+
+#[derive(Default)]
+pub(super) struct Functions<'a> {
+    /// By id, each once it is checked.
+    finished: Vec<Option<checked::Function>>,
+    /// The functions that have a name.
+    entries: HashMap<FunctionId, Entry<'a>>,
+    preamble: HashMap<&'a str, FunctionId>,
+    stored: HashMap<&'a str, FunctionId>,
+    pending: VecDeque<FunctionId>,
+    calls: Vec<Call>,
+    /// The first call in the current body that no later stage has barred.
+    first_open_call: usize,
+    /// Each variable that receives a result, by its position, from a function not yet checked.
+    receivers: Vec<(FunctionId, usize, Var)>,
+}
+
+impl<'a> Functions<'a> {
+    /// Notes that the rows so far pass through something that needs all of them first.
+    pub fn bar_recursion(&mut self, barrier: &'static str) {
+        for call in &mut self.calls[self.first_open_call..] {
+            call.barrier.get_or_insert(barrier);
+        }
+        self.first_open_call = self.calls.len();
+    }
+
+    /// Adds a function that analysis itself made.
+    pub fn add_unnamed(&mut self, function: checked::Function) -> FunctionId {
+        self.finished.push(Some(function));
+        FunctionId(self.finished.len() - 1)
+    }
+
+    fn add(&mut self, syntax: &'a ast::Function, stored: Option<&'a StoredFunction>) -> FunctionId {
+        let id = FunctionId(self.finished.len());
+        self.finished.push(None);
+        self.entries.insert(id, Entry { syntax, stored, results: Vec::new() });
+        self.pending.push_back(id);
+        let names = if stored.is_some() { &mut self.stored } else { &mut self.preamble };
+        names.insert(&syntax.name.text, id);
+        id
+    }
+}
+
+impl<'a> std::ops::Index<FunctionId> for Functions<'a> {
+    type Output = Entry<'a>;
+
+    fn index(&self, id: FunctionId) -> &Entry<'a> {
+        &self.entries[&id]
+    }
+}
+
+impl Entry<'_> {
+    /// A stored function's spans point into its own text, so the message quotes the place instead.
+    fn locate(&self, error: Error) -> Error {
+        let Some(stored) = self.stored else { return error };
+        let quoted = error.span().and_then(|span| stored.source.get(span.start..span.end));
+        let short = quoted.filter(|text| text.len() <= 60 && !text.contains('\n'));
+        let place = short.map(|text| format!(", at `{}`", text.trim_end_matches(';'))).unwrap_or_default();
+        error.with_span(None).in_context(format!("in the function `{}`{place}", stored.name))
+    }
+}
+
+impl<'a> Checker<'a> {
+    /// Checks the `with` functions, whether or not they are called.
+    pub fn check_preamble(&mut self, functions: &'a [ast::Function]) -> Result<()> {
+        for function in functions {
+            let ast::Name { text, span } = &function.name;
+            if self.functions.preamble.contains_key(text.as_str()) {
+                return Err(invalid(*span, format!("the function `{text}` is defined twice")));
+            }
+            self.functions.add(function, None);
+        }
+        self.check_pending()
+    }
+
+    pub fn check_stored_functions(&mut self) -> Result<()> {
+        for function in self.schema.functions() {
+            self.functions.add(function.syntax()?, Some(function));
+        }
+        self.check_pending()
+    }
+
+    /// Checks one body, and none of those that it calls.
+    pub fn check_alone(&mut self, function: &'a ast::Function) -> Result<()> {
+        let id = self.functions.add(function, None);
+        self.check_function(id)
+    }
+
+    /// The function that `name` calls from here. A `with` function hides a stored one from the query,
+    /// but not from other stored functions.
+    pub fn called_function(&mut self, name: &ast::Name, barrier: Option<&'static str>) -> Result<FunctionId> {
+        let text = name.text.as_str();
+        let own = self.functions.preamble.get(text).filter(|_| !self.in_stored_function());
+        let callee = match (own.or(self.functions.stored.get(text)), self.schema.function(text)) {
+            (Some(&id), _) => id,
+            (None, Some(stored)) => self.functions.add(stored.syntax()?, Some(stored)),
+            (None, None) => return Err(self.unknown_function(name)),
+        };
+        match self.function {
+            Some(caller) => self.functions.calls.push(Call { caller, callee, span: name.span, barrier }),
+            None => self.check_pending()?,
+        }
+        Ok(callee)
+    }
+
+    fn unknown_function(&self, name: &ast::Name) -> Error {
+        let stored = self.schema.functions().map(|function| function.name.as_str());
+        let known =
+            stored.chain(self.functions.preamble.keys().copied()).chain(Builtin::ALL.map(Builtin::name));
+        let error = invalid(name.span, format!("no function is named `{}`", name.text));
+        with_any_help(error, did_you_mean(&name.text, known))
+    }
+
+    /// The sorts of a function's parameters and results, as this place sees them.
+    pub fn signature(&self, id: FunctionId) -> Result<(Vec<Sort>, Vec<Sort>)> {
+        let entry = &self.functions[id];
+        let declared = |declared| self.declared_sort(declared).map_err(|error| entry.locate(error));
+        let takes =
+            entry.syntax.parameters.iter().map(|each| declared(&each.declared)).collect::<Result<_>>()?;
+        let gives = if self.function.is_none() && !entry.results.is_empty() {
+            entry.results.iter().map(|(_, sort)| sort.clone()).collect()
+        } else {
+            entry.syntax.results.iter().map(declared).collect::<Result<_>>()?
+        };
+        Ok((takes, gives))
+    }
+
+    /// Notes that these variables may be missing wherever the function's results may be.
+    pub fn receive_results(&mut self, function: FunctionId, results: &[Var]) {
+        let receivers = results.iter().enumerate().map(|(position, &var)| (function, position, var));
+        self.functions.receivers.extend(receivers);
+        if self.function.is_none() {
+            self.spread_optionality();
+        }
+    }
+
+    fn check_pending(&mut self) -> Result<()> {
+        while let Some(id) = self.functions.pending.pop_front() {
+            self.check_function(id)?;
+        }
+        self.spread_optionality();
+        Ok(())
+    }
+
+    fn check_function(&mut self, id: FunctionId) -> Result<()> {
+        let syntax = self.functions[id].syntax;
+        if is_built_in(&syntax.name.text) {
+            let message = format!("`{}` is the name of a built-in function", syntax.name.text);
+            return Err(self.functions[id].locate(invalid(syntax.name.span, message)));
+        }
+        self.function = Some(id);
+        let (function, results) =
+            self.function_body(syntax).map_err(|error| self.functions[id].locate(error))?;
+        self.function = None;
+        self.functions.first_open_call = self.functions.calls.len();
+        self.functions.finished[id.0] = Some(function);
+        self.functions.entries.entry(id).and_modify(|entry| entry.results = results);
+        Ok(())
+    }
+
+    fn spread_optionality(&mut self) {
+        let mut receivers: HashMap<Var, Vec<Var>> = HashMap::default();
+        for (function, position, receiver) in std::mem::take(&mut self.functions.receivers) {
+            if let Some((source, _)) = self.functions[function].results.get(position) {
+                receivers.entry(*source).or_default().push(receiver);
+            }
+        }
+        let mut optional: Vec<Var> =
+            receivers.keys().copied().filter(|&source| self[source].optional).collect();
+        while let Some(var) = optional.pop() {
+            self[var].optional = true;
+            optional.extend(receivers.remove(&var).unwrap_or_default());
+        }
+    }
+}

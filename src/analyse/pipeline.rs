@@ -1,0 +1,154 @@
+//! Checks a sequence of stages, and those stages that only rearrange rows.
+
+use super::checked::{Action, Pipeline, Reduction, SortKey, Stage, Var};
+use super::checker::Checker;
+use super::fault::{invalid, listed, mismatch, unsupported};
+use super::scope::{Binding, Scope};
+use super::types::Types;
+use super::write::Verb;
+use crate::error::{Result, Span};
+use crate::syntax::ast::{self, StageKind};
+use crate::value::{Reducer, ValueType};
+
+impl<'a> Checker<'a> {
+    /// `read_only` names the place, such as "a function", if the stages may not write.
+    pub fn pipeline(
+        &mut self,
+        stages: &'a [ast::Stage],
+        scope: &mut Scope<'a>,
+        read_only: Option<&str>,
+    ) -> Result<Pipeline> {
+        let mut checked = Vec::with_capacity(stages.len());
+        for stage in stages {
+            if let (Some(place), Some(verb)) = (read_only, Verb::of(&stage.kind)) {
+                return Err(invalid(
+                    stage.span,
+                    format!("{place} can only read, so it cannot hold `{verb}`"),
+                ));
+            }
+            let action = self.action(&stage.kind, scope)?;
+            checked.push(self.stage(action, scope, stage.span));
+        }
+        Ok(Pipeline { stages: checked })
+    }
+
+    pub fn stage(&mut self, action: Action, scope: &Scope<'a>, span: Span) -> Stage {
+        match action {
+            Action::Sort(_) => self.functions.bar_recursion("`sort`"),
+            Action::Offset(_) => self.functions.bar_recursion("`offset`"),
+            Action::Limit(_) => self.functions.bar_recursion("`limit`"),
+            Action::Reduce { .. } => self.functions.bar_recursion("a reduction"),
+            _ => {}
+        }
+        Stage { action, visible: scope.visible().to_vec(), span: self.place(span) }
+    }
+
+    fn action(&mut self, stage: &'a StageKind, scope: &mut Scope<'a>) -> Result<Action> {
+        Ok(match stage {
+            StageKind::Match(patterns) => Action::Match(self.pattern(patterns, scope, &[])?),
+            StageKind::Insert(patterns) => Action::Insert(self.writes(Verb::Insert, patterns, scope)?),
+            StageKind::Update(patterns) => Action::Update(self.writes(Verb::Update, patterns, scope)?),
+            StageKind::Put(patterns) => self.put(patterns, scope)?,
+            StageKind::Delete(deletions) => Action::Delete(self.deletions(deletions, scope)?),
+            StageKind::Select(variables) => {
+                self.inputs(variables, scope)?;
+                scope.keep(&names(variables), "an earlier `select` leaves it out");
+                Action::Select
+            }
+            StageKind::Sort(keys) => {
+                Action::Sort(keys.iter().map(|key| self.sort_key(key, scope)).collect::<Result<_>>()?)
+            }
+            StageKind::Distinct => Action::Distinct,
+            StageKind::Offset(count) => Action::Offset(count.count()?),
+            StageKind::Limit(count) => Action::Limit(count.count()?),
+            StageKind::Require(variables) => {
+                let required = self.inputs(variables, scope)?;
+                for name in names(variables) {
+                    scope.get_mut(name).into_iter().for_each(|binding| binding.declared_optional = false);
+                }
+                Action::Require(required)
+            }
+            StageKind::Reduce { reductions, groups } => self.reduce(reductions, groups, scope)?,
+        })
+    }
+
+    pub fn inputs(&mut self, variables: &[ast::Variable], scope: &Scope<'a>) -> Result<Vec<Var>> {
+        variables.iter().map(|variable| Ok(self.input(scope, variable)?.var)).collect()
+    }
+
+    fn sort_key(&mut self, key: &ast::SortKey, scope: &Scope<'a>) -> Result<SortKey> {
+        let Binding { var, types, .. } = self.input(scope, &key.variable)?;
+        let (name, span) = (self.name(*var), key.variable.span);
+        let value_types =
+            self.value_types(*var, types, span).map_err(|error| error.in_context("cannot sort"))?;
+        if value_types.iter().any(|value_type| !value_type.sorts_with(value_types[0])) {
+            let mixed = listed(&value_types, "or");
+            return Err(mismatch(
+                span,
+                format!("cannot sort by {name}: it can be {mixed}, which do not compare"),
+            )
+            .with_help("say which attribute type it has"));
+        }
+        if !value_types.iter().all(|value_type| value_type.is_ordered()) {
+            return Err(mismatch(span, format!("cannot sort by {name}: durations have no order")));
+        }
+        Ok(SortKey { variable: *var, descending: key.descending })
+    }
+
+    fn reduce(
+        &mut self,
+        reductions: &'a [ast::Reduction],
+        groups: &'a [ast::Variable],
+        scope: &mut Scope<'a>,
+    ) -> Result<Action> {
+        self.inputs(groups, scope)?;
+        let reduce =
+            |each: &'a ast::Reduction| self.reduction(&each.call, each.target.name.as_deref(), scope);
+        let checked = reductions.iter().map(reduce).collect::<Result<Vec<_>>>()?;
+        scope.keep(&names(groups), "an earlier `reduce` keeps only its results and its `groupby` variables");
+        let groups = scope.visible().to_vec();
+        for (ast::Reduction { target, .. }, reduction) in reductions.iter().zip(&checked) {
+            let Some(name) = target.name.as_deref() else {
+                return Err(invalid(target.span, "the result of a reduction needs a name, not `$_`"));
+            };
+            if scope.get(name).is_some() {
+                return Err(invalid(target.span, format!("`${name}` names two results of this `reduce`")));
+            }
+            let declared_optional = target.optional && reduction.reducer.is_optional();
+            scope.bind(name, Binding { var: reduction.output, types: Types::default(), declared_optional });
+        }
+        Ok(Action::Reduce { groups, reductions: checked })
+    }
+
+    pub fn reduction(
+        &mut self,
+        call: &ast::ReducerCall,
+        name: Option<&'a str>,
+        scope: &Scope<'a>,
+    ) -> Result<Reduction> {
+        let reducer = call.reducer.ok_or_else(|| unsupported(call.span, "lists"))?;
+        let input = call.input.as_ref().map(|variable| self.input(scope, variable)).transpose()?;
+        let value_type = match input {
+            Some(Binding { var, types, .. }) if reducer != Reducer::Count => {
+                let given = self.single_value_type(*var, types, call.span)?;
+                reducer.result_type(given).ok_or_else(|| {
+                    let (reducer, name, given) = (reducer.name(), self.name(*var), given.with_article());
+                    mismatch(call.span, format!("`{reducer}` cannot be applied to {name}, which is {given}"))
+                })?
+            }
+            _ => ValueType::Integer,
+        };
+        let output = self.new_value(name, call.span, value_type);
+        self[output].optional = reducer.is_optional();
+        Ok(Reduction {
+            reducer,
+            input: input.map(|binding| binding.var),
+            output,
+            span: self.place(call.span),
+        })
+    }
+}
+
+fn names(variables: &[ast::Variable]) -> Vec<&str> {
+    variables.iter().filter_map(|variable| variable.name.as_deref()).collect()
+}
