@@ -135,18 +135,6 @@ impl Column {
         Ok(())
     }
 
-    /// Drops every cell after the first `rows`.
-    pub(crate) fn truncate(&mut self, rows: usize) {
-        let is_pooled_cell = |&row: &usize| !self.is_missing(row) && is_pooled(self.value_type, self.words[row]);
-        if let Some(row) = (rows..self.len()).find(is_pooled_cell) {
-            self.ends.truncate(self.words[row] as usize);
-            self.bytes.truncate(self.ends.last().copied().unwrap_or(0));
-        }
-        self.words.truncate(rows);
-        let last_missing = self.missing[..rows.min(self.missing.len())].iter().rposition(|&missing| missing);
-        self.missing.truncate(last_missing.map_or(0, |row| row + 1));
-    }
-
     /// Adds some cells of another column of the same type.
     pub(crate) fn extend_from(&mut self, other: &Self, rows: Range<usize>) {
         if other.ends.is_empty() && !other.has_missing() {

@@ -14,6 +14,12 @@ use crate::transfer::write::csv::is_formula;
 /// The last column of a file of rejected rows. It marks the file as one whose formulas are guarded.
 pub(in crate::transfer) const REASON_COLUMN: &str = "rejected-because";
 
+/// Whether a cell in a file of rejected rows is a reason, such as `line 7: ...`.
+pub(in crate::transfer) fn is_reason(text: &str) -> bool {
+    let number = text.strip_prefix("line ").and_then(|rest| rest.split_once(": "));
+    number.is_some_and(|(number, _)| number.parse::<u64>().is_ok())
+}
+
 /// Whether a file of rejected rows puts a `'` before this cell. Loading the file takes it off again.
 pub(in crate::transfer) fn needs_guard(text: &str) -> bool {
     let text = text.trim_start_matches('\'');
@@ -147,7 +153,7 @@ impl Delimited {
             ));
         }
         let width = self.names.len();
-        let extra = fields.get(width + usize::from(self.has_reasons)..).unwrap_or_default();
+        let extra = fields.get(width..).unwrap_or_default();
         (fields.len() < width || extra.iter().any(|field| !field.text.is_empty())).then(|| {
             let hint = if fields.len() > width { "; a cell that holds the delimiter needs quotes" } else { "" };
             let cells = if fields.len() == 1 { "cell" } else { "cells" };
@@ -189,6 +195,9 @@ impl Syntax for Delimited {
         while at < text.len() {
             let extent = self.splitter.split(text, at, &mut fields);
             let row = &text[at..extent.end];
+            if self.has_reasons {
+                fields.truncate(fields.iter().rposition(|field| is_reason(&field.text)).unwrap_or(fields.len()));
+            }
             if !self.is_filler(row, &fields) {
                 let cells = match self.fault(&extent, &fields) {
                     Some(fault) => Err(fault),

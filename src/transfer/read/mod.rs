@@ -18,7 +18,7 @@ mod text_reader;
 
 use std::rc::Rc;
 
-pub(super) use csv::{Delimited, REASON_COLUMN, needs_guard};
+pub(super) use csv::{Delimited, Field, REASON_COLUMN, is_reason, needs_guard};
 pub use dialect::{DateOrder, DecimalMark, Dialect};
 pub(super) use source::{Fingerprint, Source};
 
@@ -95,7 +95,7 @@ pub(super) trait Reader {
     fn unit(&self) -> &'static str;
 }
 
-pub(super) fn open<'a>(source: &Rc<Source<'a>>, request: Request<'a>) -> Result<Box<dyn Reader + 'a>> {
+pub(super) fn open<'a, 's: 'a>(source: &Rc<Source<'s>>, request: Request<'a>) -> Result<Box<dyn Reader + 'a>> {
     let is_parquet = match request.dialect.format {
         Some(format) => format == Format::Parquet,
         None => source.starts_with(b"PAR1")?,

@@ -19,6 +19,8 @@ pub(in crate::transfer) struct Source<'a> {
     /// The size of `file`.
     size: Cell<u64>,
     pipe: Option<RefCell<Pipe<'a>>>,
+    /// A file's fingerprint, once it has been asked for.
+    fingerprint: Cell<Option<Fingerprint>>,
 }
 
 struct Pipe<'a> {
@@ -28,7 +30,7 @@ struct Pipe<'a> {
 }
 
 /// The length and checksum of a whole file, or of as much as a pipe has given.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(in crate::transfer) struct Fingerprint {
     pub bytes: u64,
     pub checksum: u32,
@@ -44,7 +46,7 @@ impl<'a> Source<'a> {
             return Self::pipe(&name, Box::new(file));
         }
         let path = Some(path.canonicalize().unwrap_or_else(|_| path.to_owned()));
-        Ok(Rc::new(Self { name, path, file, size: metadata.len().into(), pipe: None }))
+        Ok(Rc::new(Self { name, path, file, size: metadata.len().into(), pipe: None, fingerprint: None.into() }))
     }
 
     pub fn pipe(name: &str, reader: Box<dyn Read + 'a>) -> Result<Rc<Self>> {
@@ -52,7 +54,7 @@ impl<'a> Source<'a> {
             Error::new(ErrorKind::Io, format!("cannot make a temporary copy of {name}: {cause}"))
         })?;
         let pipe = Some(Pipe { reader, ended: false, checksum: crc32fast::Hasher::new() }.into());
-        Ok(Rc::new(Self { name: name.to_owned(), path: None, file, size: 0.into(), pipe }))
+        Ok(Rc::new(Self { name: name.to_owned(), path: None, file, size: 0.into(), pipe, fingerprint: None.into() }))
     }
 
     /// The size, unless this is a pipe.
@@ -79,11 +81,14 @@ impl<'a> Source<'a> {
         self.file.try_clone().map_err(|cause| self.unreadable(cause))
     }
 
-    /// For a file this reads every byte.
+    /// For a file, the first call reads every byte.
     pub fn fingerprint(self: &Rc<Self>) -> Result<Fingerprint> {
-        match &self.pipe {
-            Some(pipe) => Ok(Fingerprint { bytes: self.size.get(), checksum: pipe.borrow().checksum.clone().finalize() }),
-            None => self.fingerprint_of_first(u64::MAX),
+        match (&self.pipe, self.fingerprint.get()) {
+            (Some(pipe), _) => {
+                Ok(Fingerprint { bytes: self.size.get(), checksum: pipe.borrow().checksum.clone().finalize() })
+            }
+            (None, Some(known)) => Ok(known),
+            (None, None) => self.fingerprint_of_first(u64::MAX).inspect(|&found| self.fingerprint.set(Some(found))),
         }
     }
 

@@ -48,14 +48,14 @@ pub(super) struct Row<'a> {
 }
 
 /// One pass over the rows of a file.
-struct Pass<'a> {
-    text: Text<'a>,
+struct Pass<'a, 's> {
+    text: Text<'s>,
     syntax: Box<dyn Syntax>,
     request: Request<'a>,
 }
 
-impl<'a> Pass<'a> {
-    fn start(source: &Rc<Source<'a>>, request: Request<'a>, notes: &mut Vec<String>) -> Result<Self> {
+impl<'a, 's> Pass<'a, 's> {
+    fn start(source: &Rc<Source<'s>>, request: Request<'a>, notes: &mut Vec<String>) -> Result<Self> {
         let Request { variables, dialect, .. } = request;
         let mut text = Text::open(source, dialect)?;
         text.skip_lines(dialect.skip_lines.unwrap_or(0))?;
@@ -109,15 +109,15 @@ impl<'a> Pass<'a> {
     fn map<T: Send>(&self, ends: &[usize], work: impl Fn(&dyn Syntax, &str) -> T + Sync) -> Vec<T> {
         let (window, syntax) = (&self.text.window, &*self.syntax);
         let block = |index: usize| work(syntax, &window[index.checked_sub(1).map_or(0, |last| ends[last])..ends[index]]);
-        if ends.len() < 2 {
-            return (0..ends.len()).map(block).collect();
+        match (ends.len() > 1).then(|| self.request.database.pool()).flatten() {
+            Some(pool) => pool.install(|| (0..ends.len()).into_par_iter().map(block).collect()),
+            None => (0..ends.len()).map(block).collect(),
         }
-        self.request.database.in_parallel(|| (0..ends.len()).into_par_iter().map(block).collect())
     }
 }
 
-pub(super) struct TextReader<'a> {
-    pass: Pass<'a>,
+pub(super) struct TextReader<'a, 's> {
+    pass: Pass<'a, 's>,
     cells: Vec<CellReader<'a>>,
     notes: Vec<String>,
 }
@@ -137,8 +137,8 @@ struct Ambiguity {
     help: &'static str,
 }
 
-impl<'a> TextReader<'a> {
-    pub fn open(source: &Rc<Source<'a>>, request: Request<'a>) -> Result<Self> {
+impl<'a, 's> TextReader<'a, 's> {
+    pub fn open(source: &Rc<Source<'s>>, request: Request<'a>) -> Result<Self> {
         let mut notes = Vec::new();
         let pass = Pass::start(source, request, &mut notes)?;
         let cells = request.variables.iter().map(|variable| CellReader::new(variable, request.dialect)).collect();
@@ -172,7 +172,7 @@ impl<'a> TextReader<'a> {
     }
 }
 
-impl Reader for TextReader<'_> {
+impl Reader for TextReader<'_, '_> {
     fn read(&mut self, wanted: usize) -> Result<Vec<Block>> {
         let ends = self.pass.cut(wanted)?;
         let (cells, request) = (&self.cells, self.pass.request);

@@ -1,0 +1,159 @@
+//! Gathers the rows of a reader's blocks into batches of any size, without copying them.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::rc::Rc;
+
+use crate::error::Result;
+use crate::execute::{Given, GivenColumn};
+use crate::transfer::read::{Block, Reader, Variable};
+use crate::value::Column;
+
+/// Some consecutive rows of a block.
+#[derive(Clone)]
+pub(super) struct Slice {
+    block: Rc<Block>,
+    rows: Range<usize>,
+}
+
+/// One row of a block.
+#[derive(Clone)]
+pub(super) struct RowRef {
+    block: Rc<Block>,
+    row: usize,
+}
+
+impl RowRef {
+    pub fn line(&self) -> u64 {
+        self.block.line(self.row)
+    }
+
+    pub fn is_unreadable(&self) -> bool {
+        self.block.faults.binary_search_by_key(&self.row, |(row, _)| *row).is_ok()
+    }
+
+    /// The row as it was written. Only for blocks that keep their text.
+    pub fn text(&self) -> &str {
+        str::from_utf8(self.block.texts.pooled(self.row as u64)).unwrap_or_default()
+    }
+
+    /// The row's values, for a message.
+    pub fn describe(&self, variables: &[Variable]) -> String {
+        const MOST: usize = 8;
+        let cells = variables.iter().zip(&self.block.columns);
+        let cells = cells.filter_map(|(it, column)| Some(format!("${} = {}", it.name, column.get(self.row)?.abridged())));
+        cells.take(MOST).collect::<Vec<_>>().join(", ")
+    }
+}
+
+impl Slice {
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn last_line(&self) -> u64 {
+        self.block.line(self.rows.end - 1)
+    }
+
+    fn row(&self, row: usize) -> RowRef {
+        RowRef { block: Rc::clone(&self.block), row }
+    }
+}
+
+/// Hands out a reader's rows in slices.
+pub(super) struct Rows<'a> {
+    pub reader: Box<dyn Reader + 'a>,
+    ready: VecDeque<Slice>,
+    /// The rows that the reader has given, including those still `ready`.
+    pub parsed: u64,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(reader: Box<dyn Reader + 'a>) -> Self {
+        Self { reader, ready: VecDeque::new(), parsed: 0 }
+    }
+
+    /// From one to `most` rows, or `None` at the end.
+    pub fn next(&mut self, most: usize) -> Result<Option<Slice>> {
+        loop {
+            if let Some(Slice { block, rows }) = self.ready.pop_front() {
+                let split = rows.start + most.min(rows.len());
+                if split < rows.end {
+                    self.ready.push_front(Slice { block: Rc::clone(&block), rows: split..rows.end });
+                }
+                return Ok(Some(Slice { block, rows: rows.start..split }));
+            }
+            let blocks = self.reader.read(most)?;
+            if blocks.is_empty() {
+                return Ok(None);
+            }
+            for block in blocks.into_iter().filter(|block| block.len() > 0) {
+                self.parsed += block.len() as u64;
+                self.ready.push_back(Slice { rows: 0..block.len(), block: Rc::new(block) });
+            }
+        }
+    }
+}
+
+/// The rows of one commit. The usable ones are numbered from zero.
+#[derive(Default)]
+pub(super) struct Batch {
+    /// The usable rows, each slice with the number of its first.
+    slices: Vec<(usize, Slice)>,
+    usable: usize,
+    /// The rows that could not be read, with the reasons.
+    pub unreadable: Vec<(RowRef, String)>,
+}
+
+impl Batch {
+    pub fn push(&mut self, slice: &Slice) {
+        let faults = &slice.block.faults;
+        let [first, last] = [slice.rows.start, slice.rows.end].map(|at| faults.partition_point(|(row, _)| *row < at));
+        let mut start = slice.rows.start;
+        for (row, reason) in &faults[first..last] {
+            self.push_usable(slice, start..*row);
+            self.unreadable.push((slice.row(*row), reason.clone()));
+            start = row + 1;
+        }
+        self.push_usable(slice, start..slice.rows.end);
+    }
+
+    fn push_usable(&mut self, slice: &Slice, rows: Range<usize>) {
+        if !rows.is_empty() {
+            self.slices.push((self.usable, Slice { rows: rows.clone(), block: Rc::clone(&slice.block) }));
+            self.usable += rows.len();
+        }
+    }
+
+    /// The number of rows, usable or not.
+    pub fn len(&self) -> usize {
+        self.usable + self.unreadable.len()
+    }
+
+    pub fn usable(&self) -> usize {
+        self.usable
+    }
+
+    pub fn row(&self, number: usize) -> RowRef {
+        let (first, slice) = &self.slices[self.slice_of(number)];
+        slice.row(slice.rows.start + number - first)
+    }
+
+    /// Some of the usable rows, as the input of a query.
+    pub fn given(&self, variables: &[Variable], numbers: Range<usize>) -> Given {
+        let slices = self.slices[self.slice_of(numbers.start)..].iter().take_while(|(first, _)| *first < numbers.end);
+        let column = |(position, variable): (usize, &Variable)| {
+            let mut column = Column::with_capacity(variable.value_type, numbers.len());
+            for (first, Slice { block, rows }) in slices.clone() {
+                let start = rows.start + numbers.start.saturating_sub(*first);
+                column.extend_from(&block.columns[position], start..rows.end.min(rows.start + numbers.end - first));
+            }
+            GivenColumn::Values(column)
+        };
+        Given { rows: numbers.len(), columns: variables.iter().enumerate().map(column).collect() }
+    }
+
+    fn slice_of(&self, number: usize) -> usize {
+        self.slices.partition_point(|(first, _)| *first <= number).saturating_sub(1)
+    }
+}

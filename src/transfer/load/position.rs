@@ -1,0 +1,129 @@
+//! Where a load has got to. It is committed with each batch, as a note of the database, so the two agree.
+//!
+//! A note is named `load`, the query's checksum and the file's path. Its content is little-endian 64-bit
+//! numbers, in the order of [`Position::fields`]; a later release may add more at the end.
+
+use std::rc::Rc;
+
+use super::Start;
+use crate::error::{Error, Result};
+use crate::store::{Version, Writer};
+use crate::transfer::input_error;
+use crate::transfer::read::{Fingerprint, Source};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Position {
+    /// The rows that are committed or rejected.
+    pub rows: u64,
+    /// The line of the last of them, which shows whether the file is being read as it was.
+    pub line: u64,
+    pub finished: bool,
+    pub batch_rows: u64,
+    pub rejected: u64,
+    /// The length of the file of rejects. Anything beyond is from a batch that did not commit.
+    pub rejects_bytes: u64,
+    data: Fingerprint,
+}
+
+impl Position {
+    fn fields(self) -> [u64; 8] {
+        let Self { rows, line, finished, batch_rows, rejected, rejects_bytes, data } = self;
+        [rows, line, finished.into(), batch_rows, rejected, rejects_bytes, data.bytes, data.checksum.into()]
+    }
+
+    fn decode(note: &[u8]) -> Option<Self> {
+        let fields = note.as_chunks().0.first_chunk()?.map(u64::from_le_bytes);
+        let [rows, line, finished, batch_rows, rejected, rejects_bytes, bytes, checksum] = fields;
+        let data = Fingerprint { bytes, checksum: checksum as u32 };
+        Some(Self { rows, line, finished: finished != 0, batch_rows, rejected, rejects_bytes, data })
+    }
+}
+
+/// The notes of one load: one query over one file.
+pub(super) struct Bookmark<'a> {
+    source: Rc<Source<'a>>,
+    query: String,
+    path: String,
+    /// The notes of earlier runs that this one takes over from.
+    superseded: Vec<String>,
+}
+
+/// The note of some earlier load.
+struct Earlier<'a> {
+    name: &'a str,
+    same_query: bool,
+    same_path: bool,
+    position: Position,
+}
+
+impl<'a> Bookmark<'a> {
+    pub fn new(query: &str, source: &Rc<Source<'a>>) -> Self {
+        Self {
+            source: Rc::clone(source),
+            query: format!("{:08x}", crc32fast::hash(query.trim().as_bytes())),
+            path: source.path.as_ref().map(|path| path.display().to_string()).unwrap_or_default(),
+            superseded: Vec::new(),
+        }
+    }
+
+    /// The position to start from. `inserts` says whether loading a row twice would store it twice.
+    pub fn start(&mut self, version: &Version, start: Start, inserts: bool) -> Result<Position> {
+        let mut related: Vec<_> = version.notes().filter_map(|(name, note)| self.earlier(name, note)).collect();
+        related.retain(|earlier| earlier.same_path || earlier.same_query);
+        related.sort_by_key(|earlier| !earlier.same_path);
+        let mut same = None;
+        for earlier in related.iter().filter(|it| it.same_query && (start == Start::Resume || !it.position.finished)) {
+            if same.is_none() && self.has_same_data(earlier.position)? {
+                same = Some(earlier);
+            }
+        }
+        let replaced = related.iter().filter(|earlier| earlier.same_path && (earlier.same_query || !earlier.position.finished));
+        self.superseded = replaced.chain(same).map(|earlier| earlier.name.to_owned()).collect();
+        match (start, same) {
+            (Start::Resume, Some(earlier)) => Ok(earlier.position),
+            (Start::Resume, None) => related.iter().find_map(|earlier| self.change(earlier)).map_or(Ok(Position::default()), Err),
+            (Start::Fresh, Some(earlier)) if inserts => Err(input_error(format!(
+                "an unfinished load of {} has committed its first {} rows",
+                self.source.name, earlier.position.rows
+            ))
+            .with_help("add --resume to load the rest, or --restart to insert those rows again")),
+            _ => Ok(Position::default()),
+        }
+    }
+
+    /// Records `position` in a transaction or, with none, forgets the earlier runs.
+    pub fn save(&self, writer: &mut Writer, position: Option<Position>) -> Result<()> {
+        self.superseded.iter().for_each(|name| writer.set_note(name, None));
+        if let Some(position) = position {
+            let fields = Position { data: self.source.fingerprint()?, ..position }.fields();
+            let name = format!("load {} {}", self.query, self.path);
+            writer.set_note(&name, Some(fields.map(u64::to_le_bytes).as_flattened()));
+        }
+        Ok(())
+    }
+
+    fn earlier<'n>(&self, name: &'n str, note: &[u8]) -> Option<Earlier<'n>> {
+        let (query, path) = name.strip_prefix("load ")?.split_once(' ')?;
+        Some(Earlier { name, same_query: query == self.query, same_path: path == self.path, position: Position::decode(note)? })
+    }
+
+    fn has_same_data(&self, earlier: Position) -> Result<bool> {
+        Ok(match self.source.size() {
+            Some(size) => size == earlier.data.bytes && self.source.fingerprint()? == earlier.data,
+            None => self.source.fingerprint_of_first(earlier.data.bytes)? == earlier.data,
+        })
+    }
+
+    /// The refusal, if `earlier` looks like this load with something changed, and not like another load.
+    fn change(&self, earlier: &Earlier) -> Option<Error> {
+        let is_same_file = earlier.same_path && self.source.path.is_some();
+        let what = if earlier.same_query { &self.source.name } else { "the query" };
+        (is_same_file || !earlier.position.finished).then(|| {
+            input_error(format!(
+                "cannot resume: {what} has changed since the load committed its first {} rows",
+                earlier.position.rows
+            ))
+            .with_help("put it back as it was, or leave out --resume to load from the first row")
+        })
+    }
+}
