@@ -8,6 +8,7 @@ use crate::interrupt;
 use crate::meter::Meter;
 use crate::open::{Location, Tuning, open};
 use crate::report::{Failure, Outcome, note, warn};
+use crate::session::Source;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -115,22 +116,22 @@ enum Order {
 
 pub fn run(args: Args) -> Outcome {
     if args.rejects.as_deref().is_some_and(|rejects| is_same_file(rejects, &args.query)) {
-        return Err(Failure::Usage("the rejected rows would overwrite the query; give --rejects another file".into()));
+        return Err(Failure::Usage(
+            "the rejected rows would overwrite the query; give --rejects another file".into(),
+        ));
     }
-    let query_name = args.query.display().to_string();
-    let bytes = std::fs::read(&args.query).map_err(|cause| Failure::Message(format!("cannot read {query_name}: {cause}")))?;
-    let query = typelog::script::decode(bytes).map_err(|error| Failure::Message(format!("{query_name}: {error}")))?;
+    let query = Source::read(&args.query)?;
     let database = open(args.tuning.options(), Some(&args.location.db))?;
 
     let meter = Meter::start();
-    let load = args.load(&query).cancellation(&interrupt::catch()).on_progress(meter.reporter());
+    let load = args.load(&query.text).cancellation(&interrupt::catch()).on_progress(meter.reporter());
     let outcome = match args.data.to_str() {
         Some("-") => load.read(&database, "standard input", std::io::stdin().lock()),
         _ => load.file(&database, &args.data),
     };
     drop(meter);
     let in_query_file = |error: typelog::Error| match error.span() {
-        Some(_) => error.in_script(&query_name, &query, 0),
+        Some(_) => error.in_script(&args.query.display().to_string(), &query.text, 0),
         None => error,
     };
     let summary = outcome.map_err(in_query_file)?;

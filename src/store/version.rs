@@ -162,6 +162,11 @@ impl Version {
         self.0.notes.get(name).map(AsRef::as_ref)
     }
 
+    /// Every note, with its name.
+    pub fn notes(&self) -> impl Iterator<Item = (&str, &[u8])> {
+        self.0.notes.iter().map(|(name, content)| (name.as_str(), content.as_ref()))
+    }
+
     /// Splits a run by the types of its keys, which are entities and relations.
     pub(super) fn split_by_type(&self, run: &Run) -> Result<Vec<(TypeId, Run)>> {
         if let Some(id) = self.0.objects.sole_type(run.parts().key_bounds) {

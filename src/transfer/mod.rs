@@ -1,8 +1,12 @@
 //! Files in and out: loading CSV, JSON and Parquet, writing answers, and TypeDB's export format.
 
+mod load;
 mod members;
+mod read;
 mod write;
 
+pub use load::{Load, Progress, Summary};
+pub use read::{DateOrder, DecimalMark, Dialect};
 pub use write::{Format, WriteOptions, write_answers};
 
 use crate::error::{Error, ErrorKind};

@@ -22,7 +22,7 @@ pub(super) struct Position {
     pub rejected: u64,
     /// The length of the file of rejects. Anything beyond is from a batch that did not commit.
     pub rejects_bytes: u64,
-    data: Fingerprint,
+    pub data: Fingerprint,
 }
 
 impl Position {
@@ -68,20 +68,27 @@ impl<'a> Bookmark<'a> {
 
     /// The position to start from. `inserts` says whether loading a row twice would store it twice.
     pub fn start(&mut self, version: &Version, start: Start, inserts: bool) -> Result<Position> {
-        let mut related: Vec<_> = version.notes().filter_map(|(name, note)| self.earlier(name, note)).collect();
+        let mut related: Vec<_> =
+            version.notes().filter_map(|(name, note)| self.earlier(name, note)).collect();
         related.retain(|earlier| earlier.same_path || earlier.same_query);
         related.sort_by_key(|earlier| !earlier.same_path);
         let mut same = None;
-        for earlier in related.iter().filter(|it| it.same_query && (start == Start::Resume || !it.position.finished)) {
+        for earlier in
+            related.iter().filter(|it| it.same_query && (start == Start::Resume || !it.position.finished))
+        {
             if same.is_none() && self.has_same_data(earlier.position)? {
                 same = Some(earlier);
             }
         }
-        let replaced = related.iter().filter(|earlier| earlier.same_path && (earlier.same_query || !earlier.position.finished));
+        let replaced = related
+            .iter()
+            .filter(|earlier| earlier.same_path && (earlier.same_query || !earlier.position.finished));
         self.superseded = replaced.chain(same).map(|earlier| earlier.name.to_owned()).collect();
         match (start, same) {
             (Start::Resume, Some(earlier)) => Ok(earlier.position),
-            (Start::Resume, None) => related.iter().find_map(|earlier| self.change(earlier)).map_or(Ok(Position::default()), Err),
+            (Start::Resume, None) => {
+                related.iter().find_map(|earlier| self.change(earlier)).map_or(Ok(Position::default()), Err)
+            }
             (Start::Fresh, Some(earlier)) if inserts => Err(input_error(format!(
                 "an unfinished load of {} has committed its first {} rows",
                 self.source.name, earlier.position.rows
@@ -104,7 +111,12 @@ impl<'a> Bookmark<'a> {
 
     fn earlier<'n>(&self, name: &'n str, note: &[u8]) -> Option<Earlier<'n>> {
         let (query, path) = name.strip_prefix("load ")?.split_once(' ')?;
-        Some(Earlier { name, same_query: query == self.query, same_path: path == self.path, position: Position::decode(note)? })
+        Some(Earlier {
+            name,
+            same_query: query == self.query,
+            same_path: path == self.path,
+            position: Position::decode(note)?,
+        })
     }
 
     fn has_same_data(&self, earlier: Position) -> Result<bool> {
