@@ -2,7 +2,7 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{Direction, Run, TableKey, Version, Words};
+use super::{Direction, Iid, Run, TableKey, Version, Words};
 use crate::error::{Error, ErrorKind, Result};
 use crate::schema::{CardRule, Schema, TypeId, UniqueRule, ValueRule, Verb};
 use crate::value::Word;
@@ -72,12 +72,13 @@ impl Version {
                 counts[index] += values.len() as u64;
             });
         }
-        for (object, count) in objects.iter().zip(counts) {
-            if !card.allows(count) && self.exists(object)? {
-                return Err(self.miscounted(cardinality, object, count));
-            }
+        let wrong = objects.iter().zip(&counts).filter(|(_, count)| !card.allows(**count));
+        let wrong: Vec<Word> = wrong.map(|(object, _)| object).collect();
+        let instances = self.table(TableKey::Instances(cardinality.holder));
+        match instances.select(Direction::Forward, Words::Wide(&wrong))?.members()?.iter().next() {
+            Some(object) => Err(self.miscounted(cardinality, object, counts[objects.rank(object)])),
+            None => Ok(()),
         }
-        Ok(())
     }
 
     fn miscounted(&self, Cardinality { verb, rule, .. }: Cardinality, object: Word, count: u64) -> Error {
@@ -170,7 +171,7 @@ impl Version {
         }
     }
 
-    /// Names an entity or relation in a message: by its key, or else by another of its attributes.
+    /// Names an entity or relation in a message: by its key, or else by another attribute, or else by its iid.
     pub fn describe(&self, object: Word) -> String {
         self.describe_without(object, None)
     }
@@ -196,7 +197,7 @@ impl Version {
             Some((_, attribute, value)) => {
                 format!("the `{label}` with {}", self.describe_attribute(attribute, value))
             }
-            None => format!("an instance of `{label}`"),
+            None => format!("the `{label}` with iid {}", Iid::Object(owner, object).to_text(schema)),
         }
     }
 

@@ -84,11 +84,7 @@ impl Commit {
             })
         };
         self.changes.tables.iter().try_for_each(|table| check(table.key, &table.toggles))?;
-        for (&key, keys) in &self.intents.rewritten {
-            let table = self.version.table(key);
-            check(key, &table.select(Direction::Forward, keys.to_run()?.members()?)?)?;
-        }
-        Ok(())
+        self.intents.rewritten.iter().try_for_each(|(&key, edges)| check(key, &edges.to_run()?))
     }
 
     fn redo(self, head: &Version) -> Result<Commit> {

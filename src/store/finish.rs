@@ -39,8 +39,10 @@ impl Writer {
         if self.has_removed_objects {
             self.version.root_mut().object_deletions += 1;
         }
-        for key in self.drafts.keys() {
-            self.version.root_mut().table_mut(*key).settle()?;
+        for &key in self.drafts.keys() {
+            if self.version.table(key).is_cluttered() {
+                self.version.root_mut().table_mut(key).settle()?;
+            }
         }
         let schema = self.version.schema();
         let values = self.version.values_in(self.pooled_additions(&tables)?)?;
@@ -98,7 +100,12 @@ impl Writer {
     fn check_cardinalities(&self, tables: &[TableChange]) -> Result<()> {
         let (version, schema) = (&self.version, self.version.schema());
         for table in tables {
+            let one_each = self.drafts[&table.key].only_replaced;
             version.for_each_cardinality(table.key, &table.toggles, |cardinality, objects| {
+                let Cardinality { verb, rule, .. } = cardinality;
+                if one_each && verb != Verb::Plays && rule.counted.len() == 1 && rule.card.allows(1) {
+                    return Ok(());
+                }
                 objects.with_keys(|objects| version.check_cardinality(cardinality, objects))
             })?;
         }

@@ -6,6 +6,7 @@
 use std::sync::{Arc, OnceLock};
 
 use hashbrown::HashTable;
+use smallvec::SmallVec;
 
 use super::array::Array;
 use super::column::{Bounds, Column, ColumnBuilder};
@@ -67,22 +68,23 @@ impl Pool {
     ) -> Result<()> {
         let first = self.limit;
         let mut fresh = SegmentBuilder::new(Bounds { min: first, max: CODE_LIMIT }, 0);
-        // The batch's own table answers for repeats, whether they were new or not.
-        let mut seen: HashTable<(u64, &[u8], Word)> = HashTable::new();
-        codes.reserve(values.size_hint().0);
-        for bytes in values {
-            let hash = hash(bytes);
-            if let Some(&(.., code)) = seen.find(hash, |entry| entry.0 == hash && entry.1 == bytes) {
-                codes.push(code);
+        let values: SmallVec<[&[u8]; 4]> = values.collect();
+        let start = codes.len();
+        codes.reserve(values.len());
+        // The first row of each value answers for its repeats, whether it was new or not.
+        let mut first_rows: HashTable<usize> = HashTable::with_capacity(values.len());
+        for (row, &bytes) in values.iter().enumerate() {
+            let hashed = hash(bytes);
+            if let Some(&earlier) = first_rows.find(hashed, |&earlier| values[earlier] == bytes) {
+                codes.push(codes[start + earlier]);
                 continue;
             }
-            let code = self.find_hashed(bytes, hash)?.unwrap_or_else(|| {
+            codes.push(self.find_hashed(bytes, hashed)?.unwrap_or_else(|| {
                 let code = first + fresh.len() as Word;
                 fresh.push(code, bytes);
                 code
-            });
-            seen.insert_unique(hash, (hash, bytes, code), |entry| entry.0);
-            codes.push(code);
+            }));
+            first_rows.insert_unique(hashed, row, |&row| hash(values[row]));
         }
         if fresh.len() > 0 {
             self.push(Arc::new(fresh.finish()?));

@@ -174,7 +174,12 @@ impl Table {
     }
 
     /// Combines what `pick` takes from each part of the table that has keys within `bounds`.
-    fn gather(&self, direction: Direction, bounds: Bounds, pick: impl Fn(&Run) -> Result<Run>) -> Result<Run> {
+    fn gather(
+        &self,
+        direction: Direction,
+        bounds: Bounds,
+        pick: impl Fn(&Run) -> Result<Run>,
+    ) -> Result<Run> {
         let content = self.content();
         if let Some(flat) = content.flat[direction as usize].get() {
             return pick(flat);
@@ -247,17 +252,17 @@ impl Table {
         content.runs.extend((!toggles.is_empty()).then_some(toggles));
     }
 
+    pub(super) fn is_cluttered(&self) -> bool {
+        self.content().overlay.len() > OVERLAY_LIMIT || tiers::crowded(&self.content().runs)
+    }
+
     /// Merges what has piled up. The cost is logarithmic for each pair, averaged over a series of writes.
     pub(super) fn settle(&mut self) -> Result<()> {
-        let content = self.content();
-        if content.overlay.len() > OVERLAY_LIMIT || tiers::crowded(&content.runs) {
-            let content = self.edit(self.len());
-            if content.overlay.len() > OVERLAY_LIMIT {
-                content.runs.push(std::mem::replace(&mut content.overlay, Overlay::EMPTY).to_run());
-            }
-            tiers::settle(&mut content.runs, 0)?;
+        let content = self.edit(self.len());
+        if content.overlay.len() > OVERLAY_LIMIT {
+            content.runs.push(std::mem::replace(&mut content.overlay, Overlay::EMPTY).to_run());
         }
-        Ok(())
+        tiers::settle(&mut content.runs, 0)
     }
 
     pub(super) fn run_count(&self) -> usize {
@@ -276,11 +281,13 @@ pub(super) struct Draft {
     base: Table,
     /// The toggles that went to the overlay.
     loose: Vec<Pair>,
+    /// Whether every write was a replacement, so that each key written has exactly one value.
+    pub only_replaced: bool,
 }
 
 impl Draft {
     pub fn new(base: &Table) -> Self {
-        Self { base: base.clone(), loose: Vec::new() }
+        Self { base: base.clone(), loose: Vec::new(), only_replaced: false }
     }
 
     /// How many toggles lie in runs.
@@ -290,6 +297,7 @@ impl Draft {
 
     /// Toggles `batch` in `table`, which leaves `len` pairs.
     pub fn toggle(&mut self, table: &mut Table, batch: &Run, len: usize) -> Result<()> {
+        self.only_replaced = false;
         let content = table.edit(len);
         if batch.len() > SMALL_BATCH {
             content.runs.push(batch.clone());

@@ -8,9 +8,15 @@ use crate::value::Word;
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Words<'a> {
     /// `first`, `first + 1`, and so on.
-    Range { first: Word, count: usize },
+    Range {
+        first: Word,
+        count: usize,
+    },
     /// `base + offsets[i]`.
-    Narrow { base: Word, offsets: &'a [u32] },
+    Narrow {
+        base: Word,
+        offsets: &'a [u32],
+    },
     Wide(&'a [Word]),
 }
 
@@ -56,7 +62,9 @@ impl<'a> Words<'a> {
     pub fn for_each(&self, mut visit: impl FnMut(Word)) {
         match *self {
             Self::Range { first, count } => (0..count as Word).for_each(|i| visit(first.wrapping_add(i))),
-            Self::Narrow { base, offsets } => offsets.iter().for_each(|&i| visit(base.wrapping_add(i.into()))),
+            Self::Narrow { base, offsets } => {
+                offsets.iter().for_each(|&i| visit(base.wrapping_add(i.into())))
+            }
             Self::Wide(words) => words.iter().for_each(|&word| visit(word)),
         }
     }
@@ -65,7 +73,9 @@ impl<'a> Words<'a> {
     pub fn append_to(&self, out: &mut Vec<Word>) {
         match *self {
             Self::Range { first, count } => out.extend((0..count as Word).map(|i| first.wrapping_add(i))),
-            Self::Narrow { base, offsets } => out.extend(offsets.iter().map(|&i| base.wrapping_add(i.into()))),
+            Self::Narrow { base, offsets } => {
+                out.extend(offsets.iter().map(|&i| base.wrapping_add(i.into())))
+            }
             Self::Wide(words) => out.extend_from_slice(words),
         }
     }
@@ -105,11 +115,21 @@ impl<'a> Words<'a> {
     }
 
     /// `rank` for a word known to rank at least `from`, in time logarithmic in the distance from there.
-    #[inline]
+    #[inline(always)]
     pub fn rank_from(&self, from: usize, word: Word) -> usize {
         if let Self::Range { .. } = self {
             return self.rank(word).max(from);
         }
+        if from >= self.len() || self.get(from) >= word {
+            return from;
+        }
+        if from + 1 == self.len() || self.get(from + 1) >= word {
+            return from + 1;
+        }
+        self.gallop(from + 2, word)
+    }
+
+    fn gallop(&self, from: usize, word: Word) -> usize {
         let (mut low, mut step) = (from, 1);
         while low + step <= self.len() && self.get(low + step - 1) < word {
             low += step;

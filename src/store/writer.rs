@@ -41,7 +41,7 @@ pub(crate) struct Writer {
 /// Writes that the difference between two versions does not show, and that can conflict all the same.
 #[derive(Clone, Default)]
 pub(super) struct Intents {
-    /// The owners and relations whose edges were replaced by equal ones.
+    /// The edges that were replaced by themselves.
     pub rewritten: BTreeMap<TableKey, Union>,
     /// The attributes that were deleted outright.
     pub deleted: BTreeMap<TypeId, Union>,
@@ -52,6 +52,13 @@ pub(super) struct Intents {
 enum Earlier {
     Kept,
     Replaced,
+}
+
+/// Pairs that are about to be added to a table.
+struct Addition {
+    key: TableKey,
+    absent: Run,
+    only_replaced: bool,
 }
 
 impl Writer {
@@ -161,14 +168,14 @@ impl Writer {
                     .try_for_each(|rules| self.version.check_values(rules, attribute, values.members()?))?;
             }
             let key = TableKey::Has { owner, attribute };
-            additions.push((key, rules, self.make_room(key, &batch, earlier, &mut tally)?));
+            additions.push((rules, self.make_room(key, &batch, earlier, &mut tally)?));
         }
         // Only now that all the old values are gone can one of them be given to another owner.
-        for (key, rules, absent) in additions {
+        for (rules, addition) in additions {
             for rule in &rules.uniques {
-                self.version.check_unique(rule, attribute, absent.transposed()?)?;
+                self.version.check_unique(rule, attribute, addition.absent.transposed()?)?;
             }
-            tally.added += self.add_absent(key, &absent)?;
+            self.fill_room(addition)?;
         }
         Ok(tally)
     }
@@ -187,8 +194,8 @@ impl Writer {
             usable(&schema, Verb::Relates, relation, role)?;
             self.check_not_deleted(relation, &batch)?;
             let key = TableKey::Links { relation, role };
-            let absent = self.make_room(key, &batch, earlier, &mut tally)?;
-            tally.added += self.add_absent(key, &absent)?;
+            let addition = self.make_room(key, &batch, earlier, &mut tally)?;
+            self.fill_room(addition)?;
         }
         Ok(tally)
     }
@@ -212,18 +219,37 @@ impl Writer {
     }
 
     /// Removes what `batch` replaces, and gives the part of it that is not in the table yet.
-    fn make_room(&mut self, key: TableKey, batch: &Run, earlier: Earlier, tally: &mut Tally) -> Result<Run> {
+    fn make_room(
+        &mut self,
+        key: TableKey,
+        batch: &Run,
+        earlier: Earlier,
+        tally: &mut Tally,
+    ) -> Result<Addition> {
         let table = self.version.table(key);
         if earlier == Earlier::Kept {
-            return batch.without(&table.intersect(batch)?);
+            let absent = batch.without(&table.intersect(batch)?)?;
+            tally.added += absent.len() as u64;
+            return Ok(Addition { key, absent, only_replaced: false });
         }
         let old = batch.with_keys(|keys| table.select(Direction::Forward, keys))?;
         let unchanged = old.intersect(batch)?;
-        tally.removed += self.remove_edges(key, &old.without(&unchanged)?)?;
+        let only_replaced = self.drafts.get(&key).is_none_or(|draft| draft.only_replaced);
+        // Unchanged pairs are removed and added again, which cancels out and is quicker than leaving them out.
+        tally.removed += self.remove_edges(key, &old)? - unchanged.len() as u64;
+        tally.added += (batch.len() - unchanged.len()) as u64;
         if !unchanged.is_empty() {
-            self.intents.rewritten.entry(key).or_default().add(unchanged.key_set()?)?;
+            self.intents.rewritten.entry(key).or_default().add(unchanged)?;
         }
-        batch.without(&unchanged)
+        Ok(Addition { key, absent: batch.clone(), only_replaced })
+    }
+
+    fn fill_room(&mut self, Addition { key, absent, only_replaced }: Addition) -> Result<()> {
+        self.add_absent(key, &absent)?;
+        if let Some(draft) = self.drafts.get_mut(&key) {
+            draft.only_replaced |= only_replaced;
+        }
+        Ok(())
     }
 
     fn check_players(&self, role: TypeId, players: &[Word]) -> Result<()> {

@@ -3,10 +3,13 @@
 use std::ops::Range;
 
 use super::{Run, RunParts, RunView};
-use crate::store::Words;
 use crate::store::array::Array;
 use crate::store::column::{Bounds, Column, ColumnBuilder};
+use crate::store::{Pair, Words};
 use crate::value::Word;
+
+/// Pairs are turned into columns this many at a time.
+const BLOCK: usize = 128;
 
 pub(in crate::store) struct RunBuilder {
     keys: ColumnBuilder,
@@ -59,20 +62,50 @@ impl RunBuilder {
     /// Adds the keys at `indexes` of another run, with their values.
     pub fn copy(&mut self, from: &RunView, indexes: Range<usize>) {
         self.values.extend(from.values.slice(from.start(indexes.start)..from.start(indexes.end)));
-        let keys = from.keys.slice(indexes.clone());
-        let Some(starts) = from.starts else {
-            if !self.starts.is_empty() {
-                self.starts.extend(self.len as u32..(self.len + keys.len()) as u32);
-            }
-            self.keys.extend(keys);
-            self.len += keys.len();
-            return;
-        };
-        for (index, span) in starts[indexes.start..=indexes.end].windows(2).enumerate() {
-            if span[1] > span[0] {
-                self.open(keys.get(index), (span[1] - span[0]) as usize);
-            }
+        if from.starts.is_some() {
+            return from.for_each_span(indexes, |key, span| self.open(key, span.len()));
         }
+        if !self.starts.is_empty() {
+            self.starts.extend(self.len as u32..(self.len + indexes.len()) as u32);
+        }
+        self.len += indexes.len();
+        self.keys.extend(from.keys.slice(indexes));
+    }
+
+    /// Adds pairs that ascend, and whose keys are greater than all before them.
+    pub fn extend<T>(&mut self, pairs: &[T], pair: impl Fn(&T) -> Pair) {
+        let (mut keys, mut values) = ([0; BLOCK], [0; BLOCK]);
+        let mut last_key = None;
+        for block in pairs.chunks(BLOCK) {
+            for (item, (key, value)) in block.iter().zip(keys.iter_mut().zip(&mut values)) {
+                (*key, *value) = pair(item);
+            }
+            let (keys, values) = (&keys[..block.len()], Words::Wide(&values[..block.len()]));
+            if last_key != Some(keys[0]) && Words::Wide(keys).is_ascending() {
+                self.copy(&RunView { keys: Words::Wide(keys), starts: None, values }, 0..keys.len());
+            } else {
+                self.values.extend(values);
+                self.open_repeating(keys, last_key);
+            }
+            last_key = keys.last().copied();
+        }
+    }
+
+    /// Takes the key of each new value, without a branch on whether it is the same as the one before.
+    fn open_repeating(&mut self, keys: &[Word], last_key: Option<Word>) {
+        if self.starts.is_empty() {
+            self.starts.extend(0..self.len as u32);
+        }
+        let (mut opened, mut starts, mut count) = ([0; BLOCK], [0; BLOCK], 0);
+        let mut previous = last_key.unwrap_or(!keys[0]);
+        for (start, &key) in (self.len as u32..).zip(keys) {
+            (opened[count], starts[count]) = (key, start);
+            count += usize::from(key != previous);
+            previous = key;
+        }
+        self.keys.extend(Words::Wide(&opened[..count]));
+        self.starts.extend(&starts[..count]);
+        self.len += keys.len();
     }
 
     pub fn finish(mut self) -> Run {
@@ -84,7 +117,7 @@ impl RunBuilder {
         }
         let has_gaps = distinct_keys > 0 && key_bounds.width() >= distinct_keys as Word;
         let (keys, starts) = if has_gaps && is_dense(key_bounds, distinct_keys, self.len) {
-            let starts = spread(keys, &self.starts, key_bounds, self.len);
+            let starts = spread(keys, &self.starts, key_bounds);
             (Column::Range { first: key_bounds.min, count: starts.len() - 1 }, starts)
         } else {
             (self.keys.finish(), self.starts)
@@ -101,16 +134,17 @@ pub(super) fn is_dense(keys: Bounds, distinct_keys: usize, len: usize) -> bool {
 }
 
 /// The starts for every key within `bounds`, present or not.
-fn spread(keys: Words, starts: &[u32], bounds: Bounds, len: usize) -> Vec<u32> {
-    let mut spread = Vec::with_capacity(bounds.width() as usize + 2);
+fn spread(keys: Words, starts: &[u32], bounds: Bounds) -> Vec<u32> {
+    let mut spread = vec![0; bounds.width() as usize + 2];
     let mut index = 0;
     keys.for_each(|key| {
-        let start = starts.get(index).copied().unwrap_or(index as u32);
-        while spread.len() as Word <= key - bounds.min {
-            spread.push(start);
-        }
         index += 1;
+        spread[(key - bounds.min) as usize + 1] = starts.get(index).copied().unwrap_or(index as u32);
     });
-    spread.push(len as u32);
+    let mut end = 0;
+    for slot in &mut spread {
+        end = end.max(*slot);
+        *slot = end;
+    }
     spread
 }

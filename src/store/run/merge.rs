@@ -1,15 +1,20 @@
 //! Merges runs. Stretches of keys that only one run has are copied in bulk.
 
+use std::ops::Range;
+
 use smallvec::SmallVec;
 
 use super::{Run, RunBuilder, RunView, check_len};
 use crate::error::Result;
-use crate::store::Words;
+use crate::store::Pair;
 use crate::store::column::Bounds;
 use crate::value::Word;
 
 /// Each step of a merge looks at every input, so more inputs than this are merged in rounds.
 const FAN_IN: usize = 8;
+
+/// Where runs interleave, this many keys of each are sorted together.
+const WINDOW: usize = 256;
 
 #[derive(Clone, Copy)]
 enum Repeats {
@@ -30,7 +35,11 @@ impl Run {
 
     /// This run without `part`, all of which it holds.
     pub(in crate::store) fn without(&self, part: &Run) -> Result<Run> {
-        if part.len() == self.len() { Ok(Run::default()) } else { Run::toggled(&[self.clone(), part.clone()]) }
+        if part.len() == self.len() {
+            Ok(Run::default())
+        } else {
+            Run::toggled(&[self.clone(), part.clone()])
+        }
     }
 }
 
@@ -73,86 +82,94 @@ fn merge(runs: &[Run], repeats: Repeats) -> Result<Run> {
     let keys = runs.iter().fold(Bounds::NONE, |bounds, run| bounds.union(run.parts().key_bounds));
     let values = runs.iter().fold(Bounds::NONE, |bounds, run| bounds.union(run.parts().value_bounds));
     let mut builder = RunBuilder::new(keys, values, len);
-    let cursors = runs.iter().map(|run| run.view().map(Cursor::new)).collect::<Result<Cursors>>()?;
+    let cursors =
+        runs.iter().map(|run| Ok(Cursor { view: run.view()?, index: 0 })).collect::<Result<Cursors>>()?;
     if apart {
         cursors.iter().for_each(|cursor| builder.copy(&cursor.view, 0..cursor.view.keys.len()));
+    } else if keys.is_narrow() && values.is_narrow() {
+        interleave::<u64>(cursors, (keys.min, values.min), repeats, &mut builder);
     } else {
-        interleave(cursors, repeats, &mut builder);
+        interleave::<u128>(cursors, (keys.min, values.min), repeats, &mut builder);
     }
     Ok(builder.finish())
 }
 
 type Cursors<'a> = SmallVec<[Cursor<'a>; FAN_IN]>;
 
+/// The keys of a run that are not merged yet.
 struct Cursor<'a> {
     view: RunView<'a>,
     index: usize,
-    key: Word,
 }
 
-impl<'a> Cursor<'a> {
-    fn new(view: RunView<'a>) -> Self {
-        Self { view, index: 0, key: view.keys.get(0) }
+impl Cursor<'_> {
+    fn key_ahead(&self, distance: usize) -> Option<Word> {
+        (self.index + distance < self.view.keys.len()).then(|| self.view.keys.get(self.index + distance))
     }
 
-    /// Moves to the first key from `index` on that has values. False if there is none.
-    #[inline]
-    fn advance_to(&mut self, mut index: usize) -> bool {
-        let end = self.view.keys.len();
-        while index < end && self.view.span(index).is_empty() {
-            index += 1;
-        }
-        self.index = index;
-        if index < end {
-            self.key = self.view.keys.get(index);
-        }
-        index < end
+    /// Passes the keys below `limit`, or all of them, and gives their indexes.
+    fn take_below(&mut self, limit: Option<Word>) -> Range<usize> {
+        let keys = self.view.keys;
+        let end = limit.map_or(keys.len(), |limit| keys.rank_from(self.index, limit));
+        std::mem::replace(&mut self.index, end)..end
     }
 }
 
-fn interleave(mut cursors: Cursors, repeats: Repeats, builder: &mut RunBuilder) {
-    let mut values = Vec::new();
-    while cursors.len() > 1 {
-        let (mut least, mut second) = (0, Word::MAX);
-        for index in 1..cursors.len() {
-            second = second.min(cursors[index].key.max(cursors[least].key));
-            if cursors[index].key < cursors[least].key {
-                least = index;
-            }
+/// A pair as one integer, which compares in one step.
+trait Fused: Copy + Ord {
+    fn fuse(key: Word, value: Word) -> Self;
+    fn split(self) -> Pair;
+}
+
+impl Fused for u64 {
+    fn fuse(key: Word, value: Word) -> Self {
+        key << 32 | value
+    }
+
+    fn split(self) -> Pair {
+        (self >> 32, self & Word::from(u32::MAX))
+    }
+}
+
+impl Fused for u128 {
+    fn fuse(key: Word, value: Word) -> Self {
+        u128::from(key) << 64 | u128::from(value)
+    }
+
+    fn split(self) -> Pair {
+        ((self >> 64) as Word, self as Word)
+    }
+}
+
+/// Alternates between copying what only one run has, and sorting a window of keys from all of them.
+fn interleave<F: Fused>(mut cursors: Cursors, least: Pair, repeats: Repeats, builder: &mut RunBuilder) {
+    let mut window = Vec::new();
+    loop {
+        cursors.retain(|cursor| cursor.key_ahead(0).is_some());
+        cursors.sort_by_key(|cursor| cursor.key_ahead(0));
+        let second = cursors.get(1).and_then(|cursor| cursor.key_ahead(0));
+        let Some(first) = cursors.first_mut() else { return };
+        let alone = first.take_below(second);
+        let width = if alone.len() >= WINDOW { 1 } else { WINDOW };
+        builder.copy(&first.view, alone);
+
+        let limit = cursors.iter().filter_map(|cursor| cursor.key_ahead(width)).min();
+        window.clear();
+        for cursor in &mut cursors {
+            let (indexes, view) = (cursor.take_below(limit), cursor.view);
+            view.for_each_span(indexes, |key, span| {
+                span.for_each(|at| window.push(F::fuse(key - least.0, view.values.get(at) - least.1)));
+            });
         }
-        let cursor = &mut cursors[least];
-        let key = cursor.key;
-        if key < second {
-            let end = cursor.view.keys.rank_from(cursor.index + 1, second);
-            if end == cursor.index + 1 {
-                builder.push(key, cursor.view.values.slice(cursor.view.span(cursor.index)));
-            } else {
-                builder.copy(&cursor.view, cursor.index..end);
-            }
-            if !cursor.advance_to(end) {
-                cursors.remove(least);
-            }
-            continue;
+        // The stable sort finds the sorted stretches and only merges them.
+        window.sort();
+        match repeats {
+            Repeats::KeepOne => window.dedup(),
+            Repeats::Cancel => cancel_twins(&mut window),
         }
-        values.clear();
-        cursors.retain(|cursor| {
-            if cursor.key != key {
-                return true;
-            }
-            cursor.view.values.slice(cursor.view.span(cursor.index)).for_each(|value| values.push(value));
-            cursor.advance_to(cursor.index + 1)
+        builder.extend(&window, |fused| {
+            let (key, value) = fused.split();
+            (key + least.0, value + least.1)
         });
-        if !values.is_sorted_by(|a, b| a < b) {
-            // The stable sort finds the sorted stretches and only merges them.
-            values.sort();
-            match repeats {
-                Repeats::KeepOne => values.dedup(),
-                Repeats::Cancel => cancel_twins(&mut values),
-            }
-        }
-        builder.push(key, Words::Wide(&values));
-    }
-    if let Some(cursor) = cursors.first() {
-        builder.copy(&cursor.view, cursor.index..cursor.view.keys.len());
     }
 }

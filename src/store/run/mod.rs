@@ -265,14 +265,27 @@ impl<'a> RunView<'a> {
     /// Visits each key that has values, in order.
     #[inline]
     pub fn for_each_key(&self, mut visit: impl FnMut(Word, Words<'a>)) {
-        let mut index = 0;
-        self.keys.for_each(|key| {
-            let span = self.span(index);
-            index += 1;
-            if !span.is_empty() {
-                visit(key, self.values.slice(span));
+        self.for_each_span(0..self.keys.len(), |key, span| visit(key, self.values.slice(span)));
+    }
+
+    /// Visits each key at `indexes` that has values, with their positions.
+    #[inline]
+    fn for_each_span(&self, indexes: Range<usize>, mut visit: impl FnMut(Word, Range<usize>)) {
+        let Some(starts) = self.starts else {
+            return indexes.for_each(|index| visit(self.keys.get(index), index..index + 1));
+        };
+        // Gaps fall at random, so they are skipped by a mask and not by a branch.
+        for first in indexes.clone().step_by(64) {
+            let starts = &starts[first..=indexes.end.min(first + 64)];
+            let spans = starts.iter().zip(&starts[1..]).enumerate();
+            let mut present =
+                spans.fold(0u64, |mask, (bit, (start, end))| mask | u64::from(start < end) << bit);
+            while present != 0 {
+                let bit = present.trailing_zeros() as usize;
+                visit(self.keys.get(first + bit), starts[bit] as usize..starts[bit + 1] as usize);
+                present &= present - 1;
             }
-        });
+        }
     }
 
     /// Like `pairs().for_each`, and faster.

@@ -27,7 +27,8 @@ impl Run {
         }
         let all = 0..parts.keys.len();
         let from = parts.keys.rank(all.clone(), bounds.min)?;
-        let to = bounds.max.checked_add(1).map_or(Ok(all.end), |limit| parts.keys.rank(all, limit))?.max(from);
+        let to =
+            bounds.max.checked_add(1).map_or(Ok(all.end), |limit| parts.keys.rank(all, limit))?.max(from);
         let mut builder = RunBuilder::within(self, to - from);
         match self.view_for((to - from) / 16)? {
             Some(view) => builder.copy(&view, from..to),
@@ -63,6 +64,10 @@ impl Run {
             }
             return Ok(builder.finish());
         };
+        if let Words::Range { first, .. } = view.keys {
+            keys.for_each(|key| builder.push(key, view.values.slice(view.span((key - first) as usize))));
+            return Ok(builder.finish());
+        }
         // Each side skips ahead to the other's next key, so the shorter side sets the cost.
         let (mut index, mut asked) = (0, 0);
         while asked < keys.len() {
@@ -96,18 +101,19 @@ impl Run {
             }
             return Ok(Run::from_sorted(&shared));
         };
-        let mut builder = RunBuilder::within(small, 0);
         let (mut index, mut shared) = (0, Vec::new());
         small.view()?.for_each_key(|key, values| {
             index = view.keys.rank_from(index, key);
             if index < view.keys.len() && view.keys.get(index) == key {
                 let present = view.values.slice(view.span(index));
-                shared.clear();
-                values.for_each(|value| shared.extend(present.position(value).map(|_| value)));
-                builder.push(key, Words::Wide(&shared));
+                values.for_each(|value| {
+                    if present.position(value).is_some() {
+                        shared.push((key, value));
+                    }
+                });
             }
         });
-        Ok(builder.finish())
+        Ok(Run::from_sorted(&shared))
     }
 
     /// Calls `use_keys` with the keys that have values.
@@ -142,8 +148,10 @@ impl Run {
             return Run::from_ascending(Words::Wide(&values));
         }
         let mut bits = vec![0u64; (bounds.width() / 64) as usize + 1];
-        values.for_each(|value| bits[((value - bounds.min) / 64) as usize] |= 1 << ((value - bounds.min) % 64));
-        let mut distinct = ColumnBuilder::new(bounds, bits.iter().map(|bits| bits.count_ones() as usize).sum());
+        values
+            .for_each(|value| bits[((value - bounds.min) / 64) as usize] |= 1 << ((value - bounds.min) % 64));
+        let mut distinct =
+            ColumnBuilder::new(bounds, bits.iter().map(|bits| bits.count_ones() as usize).sum());
         for (index, mut bits) in bits.into_iter().enumerate() {
             while bits != 0 {
                 distinct.push(bounds.min + index as Word * 64 + Word::from(bits.trailing_zeros()));

@@ -59,21 +59,14 @@ impl Run {
         Ok(Self::from_sorted(pairs))
     }
 
-    /// The pairs, which are in order. Repeats are dropped.
+    /// The pairs, which ascend.
     pub(in crate::store) fn from_sorted(pairs: &[Pair]) -> Run {
         let (Some(first), Some(last)) = (pairs.first(), pairs.last()) else { return Run::default() };
         let values = pairs.iter().fold(Bounds::NONE, |bounds, pair| bounds.with(pair.1));
         let mut builder = RunBuilder::new(Bounds { min: first.0, max: last.0 }, values, pairs.len());
-        let mut values = Vec::new();
-        for group in pairs.chunk_by(|a, b| a.0 == b.0) {
-            if let [(key, value)] = group {
-                builder.push(*key, Words::Range { first: *value, count: 1 });
-            } else {
-                values.clear();
-                values.extend(group.iter().map(|pair| pair.1));
-                values.dedup();
-                builder.push(group[0].0, Words::Wide(&values));
-            }
+        match pairs {
+            [(key, value)] => builder.push(*key, Words::Range { first: *value, count: 1 }),
+            _ => builder.extend(pairs, |pair| *pair),
         }
         builder.finish()
     }
@@ -134,6 +127,7 @@ fn sort(pairs: &impl Pairs, shape: Shape) -> Run {
         let mut sorted = Vec::with_capacity(shape.len);
         pairs.for_each(|key, value| sorted.push((key, value)));
         sorted.sort_unstable();
+        sorted.dedup();
         Run::from_sorted(&sorted)
     } else if shape.keys.width() >= shape.len as Word * SLOTS_PER_PAIR {
         sort_sparse(pairs, shape)
@@ -153,12 +147,7 @@ fn sort_sparse(pairs: &impl Pairs, shape: Shape) -> Run {
     let shift = (shape.keys.width().ilog2() + 1).saturating_sub(bucket_bits).max(1);
     let (_, sorted) = group(pairs, shape, shift, |key, value| [key, value]);
     let mut builder = RunBuilder::new(shape.keys, shape.values, sorted.len());
-    let mut values = Vec::new();
-    for group in sorted.chunk_by(|a, b| a[0] == b[0]) {
-        values.clear();
-        values.extend(group.iter().map(|pair| pair[1]));
-        builder.push(group[0][0], Words::Wide(&values));
-    }
+    builder.extend(&sorted, |&[key, value]| (key, value));
     builder.finish()
 }
 

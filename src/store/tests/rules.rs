@@ -6,7 +6,8 @@ use crate::error::ErrorKind;
 #[track_caller]
 fn assert_broken<T>(result: Result<T>, message: &str) {
     let error = result.err().expect("a rule is broken");
-    assert_eq!((error.kind(), error.message()), (ErrorKind::Constraint, message));
+    let without_iids = regex::Regex::new("0x[0-9a-f]{22}").unwrap().replace_all(error.message(), "0x");
+    assert_eq!((error.kind(), &*without_iids), (ErrorKind::Constraint, message));
 }
 
 fn with_person() -> (Writer, Word) {
@@ -60,7 +61,7 @@ fn cardinalities_wait_for_the_commit() {
     writer.create_objects(writer.id("robot"), 1).unwrap();
     assert_broken(
         writer.finish(),
-        "an instance of `robot` has no `id` attributes, which breaks `being owns id @key`",
+        "the `robot` with iid 0x has no `id` attributes, which breaks `being owns id @key`",
     );
 }
 
@@ -88,7 +89,7 @@ fn writes_need_concrete_types_capabilities_and_living_operands() {
     writer.remove_objects(&[robot]).unwrap();
     assert_broken(
         writer.give(robot, "name", "R2"),
-        "an instance of `robot` was deleted, so nothing can be added to it",
+        "the `robot` with iid 0x was deleted, so nothing can be added to it",
     );
 }
 
@@ -111,7 +112,7 @@ fn clean_up_may_not_take_a_required_player() {
     let club = writer.relation("club:member", &[]);
     let charter = writer.relation("charter:subject", &[club]);
     writer.add_links(writer.id("charter:signer"), &[charter], &[person]).unwrap();
-    let message = "an instance of `charter` has no `subject` players, which breaks `charter relates subject @card(1..1)`";
+    let message = "the `charter` with iid 0x has no `subject` players, which breaks `charter relates subject @card(1..1)`";
     assert_broken(writer.finish(), message);
 }
 
