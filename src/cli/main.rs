@@ -4,6 +4,8 @@ mod backup;
 mod check;
 mod checkpoint;
 mod completions;
+mod export;
+mod import;
 mod info;
 mod interrupt;
 mod load;
@@ -52,6 +54,10 @@ enum Command {
     Backup(backup::Args),
     /// Make a new, writable database from a snapshot file
     Restore(restore::Args),
+    /// Write the schema and the data in TypeDB's export format
+    Export(export::Args),
+    /// Make a database from the two files of a TypeDB export
+    Import(import::Args),
     /// Print a script that completes typelog's commands and flags in your shell
     Completions(completions::Args),
 }
@@ -67,6 +73,8 @@ fn main() -> ExitCode {
         Command::Checkpoint(location) => checkpoint::run(location),
         Command::Backup(args) => backup::run(args),
         Command::Restore(args) => restore::run(args),
+        Command::Export(args) => export::run(args),
+        Command::Import(args) => import::run(args),
         Command::Completions(args) => completions::run(args),
     };
     outcome.map_or_else(report::Failure::report, |()| ExitCode::SUCCESS)

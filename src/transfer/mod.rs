@@ -1,8 +1,10 @@
 //! Files in and out: loading CSV, JSON and Parquet, writing answers, and TypeDB's export format.
 
+mod compression;
 mod load;
 mod members;
 mod read;
+pub mod typedb;
 mod write;
 
 pub use load::{Load, Progress, Summary};

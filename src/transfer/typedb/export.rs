@@ -1,0 +1,149 @@
+//! Writes a version in TypeDB's order: a header, entities, relations, attributes, and the counts.
+
+use std::io::{self, BufWriter, Write};
+
+use prost::Message;
+
+use super::wire::{self, Content, Item, Reference};
+use super::{Counts, values};
+use crate::database::{Database, guard};
+use crate::error::{Error, ErrorKind, Result};
+use crate::schema::{Kind, TypeId, Verb};
+use crate::store::{Direction, Run, RunView, TableKey, Version};
+use crate::value::Word;
+
+/// The release of TypeDB whose format this is.
+const FORMAT_VERSION: &str = "3.12.3";
+
+/// Writes the database as it is now: a `define` query to `schema`, and every instance to `data`.
+///
+/// Others may go on writing meanwhile, and none of their changes is included.
+///
+/// # Errors
+/// [`ErrorKind::Io`] if a write fails, or [`ErrorKind::Corrupt`] if the database is damaged.
+pub fn export(database: &Database, schema: impl Write, data: impl Write) -> Result<Counts> {
+    guard(|| export_version(&database.version(), schema, data))
+}
+
+fn export_version(version: &Version, mut schema: impl Write, data: impl Write) -> Result<Counts> {
+    let text = version.schema().to_typeql();
+    schema
+        .write_all(text.as_bytes())
+        .and_then(|()| schema.flush())
+        .map_err(|error| cannot_write("schema", error))?;
+
+    let mut exporter =
+        Exporter { version, out: BufWriter::new(data), buffer: Vec::new(), counts: Counts::default() };
+    exporter.write(Content::Header(wire::Header {
+        version: FORMAT_VERSION.into(),
+        database: "typelog".into(),
+    }))?;
+    for id in [Kind::Entity, Kind::Relation].into_iter().flat_map(|kind| version.schema().types_of(kind)) {
+        exporter.write_objects(id)?;
+    }
+    for id in version.schema().types_of(Kind::Attribute) {
+        exporter.write_attributes(id)?;
+    }
+    exporter.write(Content::Checksums(exporter.counts.into()))?;
+    exporter.out.flush().map_err(|error| cannot_write("data", error))?;
+    Ok(exporter.counts)
+}
+
+struct Exporter<'a, W: Write> {
+    version: &'a Version,
+    out: BufWriter<W>,
+    buffer: Vec<u8>,
+    counts: Counts,
+}
+
+impl<W: Write> Exporter<'_, W> {
+    fn write(&mut self, content: Content) -> Result<()> {
+        self.buffer.clear();
+        let item = Item { content: Some(content) };
+        item.encode_length_delimited(&mut self.buffer).expect("a vector grows to fit");
+        self.out.write_all(&self.buffer).map_err(|error| cannot_write("data", error))
+    }
+
+    fn write_objects(&mut self, id: TypeId) -> Result<()> {
+        let schema = self.version.schema();
+        let instances = self.version.table(TableKey::Instances(id)).flat(Direction::Forward)?;
+        if instances.is_empty() {
+            return Ok(());
+        }
+        let owned = self.edges(Verb::Owns, id, |attribute| TableKey::Has { owner: id, attribute })?;
+        let related = self.edges(Verb::Relates, id, |role| TableKey::Links { relation: id, role })?;
+        let (owned, related) = (views(&owned)?, views(&related)?);
+
+        for word in instances.view()?.values.iter() {
+            let mut object =
+                wire::Object { id: object_id(word), label: schema.label(id).into(), ..Default::default() };
+            for &(attribute, table) in &owned {
+                object.attributes.extend(
+                    table.get(word).iter().map(|value| Reference { id: attribute_id(attribute, value) }),
+                );
+            }
+            self.counts.ownerships += object.attributes.len() as u64;
+            for &(role, table) in &related {
+                let players: Vec<_> =
+                    table.get(word).iter().map(|player| Reference { id: object_id(player) }).collect();
+                self.counts.role_players += players.len() as u64;
+                if !players.is_empty() {
+                    object.roles.push(wire::Role { label: schema.label(role).into(), players });
+                }
+            }
+            if schema.kind(id) == Kind::Entity {
+                self.counts.entities += 1;
+                self.write(Content::Entity(object))?;
+            } else {
+                self.counts.relations += 1;
+                self.write(Content::Relation(object))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The tables of what instances of `holder` own or relate, leaving out the empty ones.
+    fn edges(
+        &self,
+        verb: Verb,
+        holder: TypeId,
+        key: impl Fn(TypeId) -> TableKey,
+    ) -> Result<Vec<(TypeId, Run)>> {
+        let targets = self.version.schema().targets(verb, holder).iter();
+        let tables = targets.map(|&target| (target, self.version.table(key(target))));
+        let filled = tables.filter(|(_, table)| !table.is_empty());
+        filled.map(|(target, table)| Ok((target, table.flat(Direction::Forward)?))).collect()
+    }
+
+    fn write_attributes(&mut self, id: TypeId) -> Result<()> {
+        let schema = self.version.schema();
+        let Some(value_type) = schema.value_type(id) else { return Ok(()) };
+        for word in self.version.attributes(id)?.view()?.values.iter() {
+            let typed = values::encode(self.version.value(value_type, word)?);
+            self.counts.attributes += 1;
+            self.write(Content::Attribute(wire::Attribute {
+                id: attribute_id(id, word),
+                label: schema.label(id).into(),
+                attributes: Vec::new(),
+                value: Some(wire::Value { typed: Some(typed) }),
+            }))?;
+        }
+        Ok(())
+    }
+}
+
+fn views(runs: &[(TypeId, Run)]) -> Result<Vec<(TypeId, RunView<'_>)>> {
+    runs.iter().map(|(target, run)| Ok((*target, run.view()?))).collect()
+}
+
+fn object_id(object: Word) -> String {
+    format!("{object:x}")
+}
+
+fn attribute_id(attribute: TypeId, value: Word) -> String {
+    format!("{:x}-{value:x}", attribute.0)
+}
+
+fn cannot_write(what: &str, error: io::Error) -> Error {
+    Error::new(ErrorKind::Io, format!("cannot write the {what} of the export: {error}"))
+}
