@@ -10,6 +10,7 @@ use crate::value::ValueType;
 /// What stands between an annotation's brackets.
 pub(crate) enum Arguments {
     Values(Vec<Literal>),
+    ValuesAndComma(Vec<Literal>),
     Range(Option<Literal>, Option<Literal>),
     Name(Name),
 }
@@ -72,7 +73,9 @@ fn kind(word: &str, arguments: Option<Arguments>) -> Option<AnnotationKind> {
         ("@regex", Some(arguments)) => strings(arguments).map(|[pattern]| AnnotationKind::Regex(pattern))?,
         ("@range", Some(Arguments::Range(min, max))) => AnnotationKind::Range { min, max },
         ("@subkey", Some(Arguments::Name(name))) => AnnotationKind::Subkey(name),
-        ("@values", Some(Arguments::Values(values))) => AnnotationKind::Values(values),
+        ("@values", Some(Arguments::Values(values) | Arguments::ValuesAndComma(values))) => {
+            AnnotationKind::Values(values)
+        }
         _ => return None,
     })
 }

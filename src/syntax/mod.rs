@@ -17,6 +17,8 @@ mod parser;
 pub mod script;
 mod shape;
 mod suggest;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use hints::former_name;
 pub(crate) use names::is_label;

@@ -75,7 +75,7 @@ fn attempt(text: &str, lexemes: &[Lexeme]) -> Result<Parsed, Failure> {
 /// Such a query is well-formed, and to call it a syntax error would hide the cause. So the parse is tried
 /// again with the word, at the failure or just before it, taken as a name.
 fn reserved_name(text: &str, mut lexemes: Vec<Lexeme>, mut failure: usize) -> Option<usize> {
-    // Each round parses the whole text. One that has come this far will have shown its cause.
+    // Each round parses the whole text, so a text that needs more is left as a syntax error.
     const ROUNDS: usize = 6;
     let mut first = None;
     for _ in 0..ROUNDS {
@@ -100,5 +100,5 @@ fn reserved_name(text: &str, mut lexemes: Vec<Lexeme>, mut failure: usize) -> Op
         first.get_or_insert(at);
         failure = next;
     }
-    first
+    None
 }

@@ -1,0 +1,7 @@
+//! The wording of syntax errors is tested in `tests/scripts/syntax`.
+
+mod agreement;
+mod limits;
+mod scripts;
+mod shapes;
+mod trees;
