@@ -4,6 +4,7 @@ mod console;
 mod datasets;
 mod files;
 mod formats;
+mod killed;
 mod maintenance;
 mod program;
 mod run;
