@@ -17,6 +17,7 @@ fn input_error(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Input, message)
 }
 
+#[cfg(not(feature = "parquet"))]
 fn no_parquet() -> Error {
     Error::new(ErrorKind::Unsupported, "this build of typelog cannot read or write Parquet")
         .with_help("build it with the `parquet` feature")

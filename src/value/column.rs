@@ -53,6 +53,12 @@ impl Column {
         self.ends.len()
     }
 
+    /// The size of all the pooled cells.
+    #[cfg(feature = "arrow")]
+    pub(crate) fn pooled_bytes(&self) -> usize {
+        self.bytes.len()
+    }
+
     /// The bytes of the pooled cell with this word.
     #[inline]
     pub(crate) fn pooled(&self, word: Word) -> &[u8] {

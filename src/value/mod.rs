@@ -4,6 +4,8 @@
 //! travels in [`Column`]s. A computation with no result is an error, never a panic, an infinity or NaN.
 
 mod arithmetic;
+#[cfg(feature = "arrow")]
+mod arrow;
 mod builtin;
 mod column;
 mod compare;
@@ -14,6 +16,7 @@ mod pack;
 mod parse;
 mod parse_time;
 mod reduce;
+mod serde;
 mod sum;
 mod value_type;
 mod zoned;
@@ -23,6 +26,8 @@ use std::hash::{Hash, Hasher};
 use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
 
 pub(crate) use arithmetic::Operator;
+#[cfg(feature = "arrow")]
+pub(crate) use arrow::{ArrowCells, to_arrow};
 pub(crate) use builtin::Builtin;
 pub(crate) use column::Column;
 pub(crate) use compare::{Comparator, Needle};

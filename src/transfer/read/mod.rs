@@ -12,6 +12,8 @@ mod header;
 mod json;
 mod names;
 mod number;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod source;
 mod text;
 mod text_reader;
@@ -69,6 +71,17 @@ impl Block {
         }
     }
 
+    /// Ends a row whose cells have been added. A row that failed partway is filled up.
+    #[inline]
+    fn end_row(&mut self, line: u32, outcome: Result<(), String>) {
+        if let Err(reason) = outcome {
+            let row = self.len();
+            self.columns.iter_mut().filter(|column| column.len() == row).for_each(Column::push_missing);
+            self.faults.push((row, reason));
+        }
+        self.lines.push(line);
+    }
+
     pub fn len(&self) -> usize {
         self.lines.len()
     }
@@ -101,6 +114,9 @@ pub(super) fn open<'a, 's: 'a>(source: &Rc<Source<'s>>, request: Request<'a>) ->
         None => source.starts_with(b"PAR1")?,
     };
     if is_parquet {
+        #[cfg(feature = "parquet")]
+        return Ok(Box::new(parquet::ParquetReader::open(source, request)?));
+        #[cfg(not(feature = "parquet"))]
         return Err(super::no_parquet());
     }
     Ok(Box::new(text_reader::TextReader::open(source, request)?))

@@ -236,12 +236,7 @@ fn parse(syntax: &dyn Syntax, readers: &[CellReader], request: Request, text: &s
             }
             Ok(())
         });
-        if let Err(reason) = outcome {
-            let row = block.len();
-            block.columns.iter_mut().filter(|column| column.len() == row).for_each(|column| column.push_missing());
-            block.faults.push((row, reason));
-        }
-        block.lines.push(row.line);
+        block.end_row(row.line, outcome);
         if request.keep_text {
             block.texts.push_packed(&Packed::Pooled(row.text.as_bytes().into()));
         }

@@ -1,6 +1,8 @@
 //! Writes a query's answers as CSV, JSON Lines or Parquet.
 
 pub(super) mod csv;
+#[cfg(feature = "parquet")]
+mod parquet;
 
 use std::fmt::Display;
 use std::io::{BufWriter, Write};
@@ -66,6 +68,9 @@ fn write(answers: &mut Answers, options: &WriteOptions, out: &mut dyn Write) -> 
         Format::Csv if answers.are_documents() => csv::write_documents(answers, options.raw, &mut out)?,
         Format::Csv => csv::write_rows(answers, options.raw, &mut out)?,
         Format::JsonLines => write_json_lines(answers, &mut out)?,
+        #[cfg(feature = "parquet")]
+        Format::Parquet => parquet::write(answers, &mut out)?,
+        #[cfg(not(feature = "parquet"))]
         Format::Parquet => return Err(super::no_parquet()),
     };
     // The caller decides when its own buffer is flushed, which for many small queries is seldom.
