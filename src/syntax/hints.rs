@@ -93,6 +93,9 @@ pub(super) fn typedb_2(mistake: &Mistake) -> Option<Error> {
         (_, "(") if stage == Token::Delete && start == -1 => {
             (0, "this order in `delete`".into(), format!("write `delete links (role: $player) of {first};`"))
         }
+        (_, verb @ ("sub" | "owns" | "plays" | "relates")) if stage == Token::Undefine && start == -1 => {
+            (0, "this order in `undefine`".into(), format!("write `undefine {verb} ... from {first};`"))
+        }
         (_, variable) if previous == Token::Fetch && found == Token::Variable => {
             (0, "`fetch` without braces".into(), format!("write `fetch {{ \"name\": {variable}.name }};`"))
         }

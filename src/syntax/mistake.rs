@@ -115,8 +115,9 @@ impl<'a> Mistake<'a> {
         const VALUES: &str = "BOOLEAN INTEGER DOUBLE DECIMAL DATE DATETIME DATETIME_TZ DURATION STRING + -";
         const TERMS: &str = "WORD SCOPED PATH VARIABLE value label iid ( [";
         const KINDS: &str = "entity relation attribute";
+        const CAPABILITIES: &str = "sub sub! alias owns plays relates value label";
         // Each group: a terminal that shows it, its name, and the terminals that it covers.
-        let groups: [(&str, &str, &[&str]); 17] = [
+        let groups: [(&str, &str, &[&str]); 18] = [
             (
                 "define",
                 "a query, such as `match` or `define`",
@@ -127,14 +128,15 @@ impl<'a> Mistake<'a> {
             ("fun", "a definition", &[KINDS, "WORD SCOPED value label fun struct end"]),
             ("PATH", "a value", &[VALUES, TERMS, "{"]),
             ("DATE", "a value", &[VALUES]),
-            ("^", "an operator", &["+ - * / % ^ ["]),
+            ("DOUBLE", "a number", &["INTEGER DOUBLE DECIMAL"]),
+            ("+", "an operator", &["+ - * / % ^ ["]),
             ("COMPARATOR", "a comparison", &["COMPARATOR like contains"]),
-            ("isa", "a constraint such as `isa` or `has`", &["isa isa! iid has links is"]),
             (
-                "owns",
-                "a constraint such as `sub` or `owns`",
-                &["sub sub! alias owns plays relates value label"],
+                "isa",
+                "a constraint such as `isa` or `has`",
+                &[CAPABILITIES, "isa isa! iid has links is OPEN_PLAYERS"],
             ),
+            ("owns", "a constraint such as `sub` or `owns`", &[CAPABILITIES]),
             ("WORD", "a name", &["WORD SCOPED value label"]),
             ("SCOPED", "a role with its relation, such as `friendship:friend`", &["SCOPED"]),
             ("VARIABLE", "a variable", &["VARIABLE"]),
