@@ -4,7 +4,7 @@
 //! nothing and has no snapshot. A file is written as `NAME.partial`, and renamed when it is whole and synced.
 
 use std::hash::{BuildHasher, RandomState};
-use std::io::ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem};
+use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
 use std::path::{Path, PathBuf};
 
 use super::files::{Entry, Lock, Mode};
@@ -72,9 +72,7 @@ impl Directory {
             let above = if above.as_os_str().is_empty() { Path::new(".") } else { above };
             match files.sync_directory(above) {
                 // We cannot have made a name in a directory that refuses this.
-                Err(cause)
-                    if matches!(cause.kind(), PermissionDenied | ReadOnlyFilesystem | InvalidInput) =>
-                {
+                Err(cause) if matches!(cause.kind(), PermissionDenied | ReadOnlyFilesystem) => {
                     break;
                 }
                 outcome => outcome.map_err(self.place.other(above).cannot("sync"))?,

@@ -12,6 +12,7 @@ use std::thread::{self, JoinHandle};
 
 use super::line::{Line, Point};
 use super::{Home, Shared, lock};
+use crate::database::guard;
 use crate::error::{Error, ErrorKind, Result};
 use crate::persist::{Directory, Extent, Identity, Volume};
 use crate::store::{Replay, Version};
@@ -54,7 +55,8 @@ impl Debt {
         let Volume { replayed_bytes, mapped_bytes, removed_facts } = self.volume;
         let replay = replayed_bytes * if self.is_logged { Self::PER_REPLAYED_BYTE } else { 1 };
         let garbage = removed_facts.saturating_mul(Self::PER_REMOVED_FACT);
-        garbage.saturating_add(replay + mapped_bytes / Self::MAPPED_BYTES_PER_BYTE) > self.floor.max(self.last_size)
+        garbage.saturating_add(replay + mapped_bytes / Self::MAPPED_BYTES_PER_BYTE)
+            > self.floor.max(self.last_size)
     }
 }
 
@@ -115,15 +117,17 @@ pub(super) fn run_now(shared: &Shared) -> Result<()> {
         };
         thread::Builder::new().spawn_scoped(scope, work).map(drop)
     })
-    .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start a thread for the checkpoint: {cause}")))?;
+    .map_err(|cause| {
+        Error::new(ErrorKind::Io, format!("cannot start a thread for the checkpoint: {cause}"))
+    })?;
     outcome
 }
 
 fn run(shared: &Shared) -> Result<()> {
-    let outcome = match &shared.home {
+    let outcome = guard(|| match &shared.home {
         Home::Directory(directory) => write_snapshot(&shared.line, directory),
         Home::Memory | Home::File(_) => compact_in_memory(&shared.line),
-    };
+    });
     outcome.inspect_err(|_| shared.line.abandon_branch())
 }
 

@@ -60,7 +60,7 @@ struct Handle(Arc<Shared>);
 
 struct Shared {
     home: Home,
-    /// Where the database is, for messages and backups.
+    /// Where the database is, for messages.
     place: Place,
     is_read_only: bool,
     gate: Gate,
@@ -168,8 +168,12 @@ impl Engine {
 
     /// Writes the current version to one self-contained snapshot file.
     pub fn backup(&self, file: &Path) -> Result<()> {
+        self.backup_at(&real(file))
+    }
+
+    fn backup_at(&self, place: &Place) -> Result<()> {
         let point = self.shared().line.published();
-        snapshot::back_up(&self.shared().place.other(file), point.commits, &point.version)
+        snapshot::back_up(place, point.commits, &point.version)
     }
 
     /// Verifies every checksum, index and constraint.
@@ -254,7 +258,7 @@ impl Drop for Ticket {
 }
 
 fn real(path: &Path) -> Place {
-    Place::new(Arc::new(RealFiles), path)
+    Place::new(Arc::new(RealFiles::new()), path)
 }
 
 /// State is built aside and stored in one step, so a panic under a lock leaves nothing half done.

@@ -3,16 +3,25 @@
 use std::fs::{self, OpenOptions, TryLockError};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::{Entry, File, FileSystem, Lock, Mapping, Mode};
 
 /// The file system of the machine.
-pub struct RealFiles;
+pub struct RealFiles {
+    /// What relative paths start from, so that an open database stays put if the host changes directory.
+    base: PathBuf,
+}
+
+impl RealFiles {
+    pub fn new() -> Self {
+        Self { base: std::env::current_dir().unwrap_or_default() }
+    }
+}
 
 impl FileSystem for RealFiles {
     fn entry(&self, path: &Path) -> io::Result<Option<Entry>> {
-        match fs::metadata(path) {
+        match fs::metadata(self.base.join(path)) {
             Ok(found) if found.is_dir() => Ok(Some(Entry::Directory)),
             Ok(found) if found.is_file() => Ok(Some(Entry::File)),
             Ok(_) => Err(io::Error::other("it is neither a file nor a directory")),
@@ -22,22 +31,28 @@ impl FileSystem for RealFiles {
     }
 
     fn create_directory(&self, path: &Path) -> io::Result<()> {
-        match fs::create_dir(path) {
+        let path = self.base.join(path);
+        match fs::create_dir(&path) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists && path.is_dir() => Ok(()),
             outcome => outcome,
         }
     }
 
     fn list(&self, directory: &Path) -> io::Result<Vec<String>> {
-        fs::read_dir(directory)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
+        let entries = fs::read_dir(self.base.join(directory))?;
+        entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
     }
 
     fn sync_directory(&self, directory: &Path) -> io::Result<()> {
-        platform::sync_directory(directory)
+        match platform::sync_directory(&self.base.join(directory)) {
+            // Some network and virtual file systems have no such operation.
+            Err(error) if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => Ok(()),
+            outcome => outcome,
+        }
     }
 
     fn try_lock(&self, directory: &Path, mode: Mode) -> io::Result<Option<Lock>> {
-        let file = platform::lockable(directory)?;
+        let file = platform::lockable(&self.base.join(directory))?;
         let outcome = match mode {
             Mode::Read => file.try_lock_shared(),
             Mode::Write => file.try_lock(),
@@ -50,19 +65,26 @@ impl FileSystem for RealFiles {
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        Ok(Box::new(OpenOptions::new().read(true).write(true).create(true).truncate(true).open(path)?))
+        Ok(Box::new(
+            OpenOptions::new()
+                .read(true)
+                .write(true)
+                .create(true)
+                .truncate(true)
+                .open(self.base.join(path))?,
+        ))
     }
 
     fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn File>> {
-        Ok(Box::new(OpenOptions::new().read(true).write(mode == Mode::Write).open(path)?))
+        Ok(Box::new(OpenOptions::new().read(true).write(mode == Mode::Write).open(self.base.join(path))?))
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        fs::rename(from, to)
+        fs::rename(self.base.join(from), self.base.join(to))
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
-        fs::remove_file(path)
+        fs::remove_file(self.base.join(path))
     }
 }
 

@@ -3,7 +3,6 @@
 
 use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::Path;
 use std::sync::Arc;
 
 use fastrand::Rng;
@@ -107,11 +106,12 @@ impl Explorer {
             let reader = model::settings(Access::Read, Durability::Immediate);
             model::read(&model::open_with(&Disk::with(image.clone()), path, &reader)?.current())
         };
+        let place = |path| Place::new(Arc::new(disk.clone()), path);
         let mut earlier = None;
         for name in ["first", "second"] {
             model::commit(&engine, &naming(0..50, name)).unwrap();
             disk.state().history = Some(Vec::new());
-            engine.backup(Path::new("/copy")).unwrap();
+            engine.backup_at(&place("/copy")).unwrap();
             let latest = model::read(&engine.current()).ok();
             for image in disk.state().history.take().unwrap() {
                 let found = read(&image.after_power_cut(Fate::Scrambled, &mut self.rng), "/copy").ok();
@@ -122,7 +122,6 @@ impl Explorer {
         }
 
         disk.state().history = Some(Vec::new());
-        let place = |path| Place::new(Arc::new(disk.clone()), path);
         Snapshot::open(&place("/copy")).unwrap().restore(&place("/restored")).unwrap();
         for image in disk.state().history.take().unwrap() {
             let found = read(&image.after_power_cut(Fate::Scrambled, &mut self.rng), "/restored").ok();
