@@ -58,9 +58,14 @@ pub fn run(args: Args) -> Outcome {
 
 /// Runs standard input as a script, but goes on after a failure, as a person would.
 fn read_piped(session: &mut Session) -> Outcome {
+    const PATIENCE: usize = 100;
     let source = Source::read(Path::new("-"))?;
-    let failures = Script::new(&source.text).filter(|step| session.step(&source, step).is_err()).count();
-    if failures == 0 { Ok(()) } else { Err(Failure::Reported) }
+    let failures = Script::new(&source.text).filter(|step| session.step(&source, step).is_err());
+    match failures.take(PATIENCE).count() {
+        0 => Ok(()),
+        PATIENCE => Err(Failure::Message(format!("stopped after {PATIENCE} errors"))),
+        _ => Err(Failure::Reported),
+    }
 }
 
 fn converse(session: &mut Session, cancellation: &Cancellation) -> rustyline::Result<()> {

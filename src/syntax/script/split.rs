@@ -56,10 +56,12 @@ impl<'a> Script<'a> {
                 // With the `;` before it missing, `end;` still counts if it starts a line.
                 Token::End if is_end(&lexer) && (between_statements || line_ends(gap()) > 0) => break true,
                 _ if !between_statements || progress.depth > 0 => {}
-                Token::Word if is_command(next.text(self.text)) && line_ends(gap()) > 0 => {
-                    if !progress.takes_label_before(self.text, &lexer) {
-                        break true;
-                    }
+                Token::Word
+                    if is_command(next.text(self.text))
+                        && line_ends(gap()) > 0
+                        && !progress.takes_label_before(self.text, &lexer) =>
+                {
+                    break true;
                 }
                 token if progress.is_over_before(token) && has_blank_line(gap()) => break true,
                 _ => {}
