@@ -84,6 +84,14 @@ impl<'a> Checker<'a> {
     fn owner<'s>(&mut self, variable: &ast::Variable, scope: &'s Scope<'a>) -> Result<&'s Binding> {
         let binding = self.input(scope, variable)?;
         self.use_as(binding.var, Category::Instance, variable.span)?;
+        if !binding.types.is_empty() && binding.types.is_subset(&self.catalog.attributes) {
+            let name = self.name(binding.var);
+            return Err(mismatch(
+                variable.span,
+                format!("{name} is an attribute, so it cannot own attributes"),
+            )
+            .with_help(format!("{name} by itself fetches its value")));
+        }
         Ok(binding)
     }
 

@@ -13,6 +13,8 @@ pub(crate) mod metadata;
 mod pattern;
 mod pipeline;
 mod scope;
+#[cfg(test)]
+mod tests;
 mod types;
 mod write;
 
@@ -35,16 +37,16 @@ fn check_query(query: &ast::PipelineQuery, schema: &Schema) -> Result<checked::Q
     let given = given.as_ref().map(|given| checker.parameters(&given.parameters, &mut scope)).transpose()?;
     let pipeline = checker.pipeline(stages, &mut scope, None)?;
     let fetch = fetch.as_ref().map(|object| checker.fetch_object(object, &scope)).transpose()?;
-    let functions = checker.stratify()?;
+    let functions = checker.functions.take_all();
     let (variables, literals) = checker.into_tables();
     Ok(checked::Query { variables, literals, functions, given, pipeline, fetch })
 }
 
 /// Checks every stored function. A schema change may commit only if this passes.
 pub(crate) fn check_functions(schema: &Schema) -> Result<()> {
-    let mut checker = Checker::new(schema);
-    let outcome = checker.check_stored_functions().and_then(|()| checker.stratify());
-    outcome.map(drop).map_err(|error| reclassify(error, ErrorKind::Query, ErrorKind::Schema))
+    Checker::new(schema)
+        .check_stored_functions()
+        .map_err(|error| reclassify(error, ErrorKind::Query, ErrorKind::Schema))
 }
 
 /// The checks on a function that need not wait for the commit: those of its shape and its variables.

@@ -32,14 +32,7 @@ impl<'a> Checker<'a> {
         Ok(Pipeline { stages: checked })
     }
 
-    pub fn stage(&mut self, action: Action, scope: &Scope<'a>, span: Span) -> Stage {
-        match action {
-            Action::Sort(_) => self.functions.bar_recursion("`sort`"),
-            Action::Offset(_) => self.functions.bar_recursion("`offset`"),
-            Action::Limit(_) => self.functions.bar_recursion("`limit`"),
-            Action::Reduce { .. } => self.functions.bar_recursion("a reduction"),
-            _ => {}
-        }
+    pub fn stage(&self, action: Action, scope: &Scope<'a>, span: Span) -> Stage {
         Stage { action, visible: scope.visible().to_vec(), span: self.place(span) }
     }
 

@@ -98,18 +98,11 @@ impl<'a> Checker<'a> {
         let returns = match &block.returns {
             ast::Return::Stream(variables) => Return::Rows(self.inputs(variables, scope)?),
             ast::Return::First(variables) => {
-                self.functions.bar_recursion("`return first`");
                 pipeline.stages.push(self.stage(Action::Limit(1), scope, block.return_span));
                 Return::Rows(self.inputs(variables, scope)?)
             }
-            ast::Return::Last(variables) => {
-                self.functions.bar_recursion("`return last`");
-                Return::Last(self.inputs(variables, scope)?)
-            }
-            ast::Return::Check => {
-                self.functions.bar_recursion("`return check`");
-                Return::Check
-            }
+            ast::Return::Last(variables) => Return::Last(self.inputs(variables, scope)?),
+            ast::Return::Check => Return::Check,
             ast::Return::Reduce(calls) => {
                 let reduce = |call: &ast::ReducerCall| self.reduction(call, Some("(result)"), scope);
                 let reductions = calls.iter().map(reduce).collect::<Result<Vec<_>>>()?;

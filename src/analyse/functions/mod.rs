@@ -4,9 +4,8 @@
 //! chain of calls needs no recursion here. The main pipeline sees the narrower types that were inferred.
 
 mod body;
+mod calls;
 mod strata;
-
-use std::collections::VecDeque;
 
 use foldhash::HashMap;
 
@@ -15,7 +14,7 @@ use super::checker::Checker;
 use super::fault::{invalid, with_any_help};
 use super::pattern::is_built_in;
 use super::types::Types;
-use crate::error::{Error, Result, Span};
+use crate::error::{Error, Result};
 use crate::schema::StoredFunction;
 use crate::syntax::{ast, did_you_mean};
 use crate::value::{Builtin, ValueType};
@@ -32,15 +31,9 @@ pub(super) struct Entry<'a> {
     pub stored: Option<&'a StoredFunction>,
     /// Once the body is checked, the variable and the inferred sort of each result. `return check` has none.
     results: Vec<(Var, Sort)>,
-}
-
-/// A call from one function to another.
-struct Call {
-    caller: FunctionId,
-    callee: FunctionId,
-    span: Span,
-    /// What needs all of the call's rows before it can give any, such as "`not`".
-    barrier: Option<&'static str>,
+    /// The longest chain of calls from here, where a whole cycle counts as one function.
+    depth: usize,
+    cycle: Option<usize>,
 }
 
 #[derive(Default)]
@@ -51,34 +44,28 @@ pub(super) struct Functions<'a> {
     entries: HashMap<FunctionId, Entry<'a>>,
     preamble: HashMap<&'a str, FunctionId>,
     stored: HashMap<&'a str, FunctionId>,
-    pending: VecDeque<FunctionId>,
-    calls: Vec<Call>,
-    /// The first call in the current body that no later stage has barred.
-    first_open_call: usize,
+    /// The functions from this id on have been found, but not checked.
+    first_pending: usize,
     /// Each variable that receives a result, by its position, from a function not yet checked.
     receivers: Vec<(FunctionId, usize, Var)>,
 }
 
 impl<'a> Functions<'a> {
-    /// Notes that the rows so far pass through something that needs all of them first.
-    pub fn bar_recursion(&mut self, barrier: &'static str) {
-        for call in &mut self.calls[self.first_open_call..] {
-            call.barrier.get_or_insert(barrier);
-        }
-        self.first_open_call = self.calls.len();
+    pub fn take_all(&mut self) -> Vec<checked::Function> {
+        std::mem::take(&mut self.finished).into_iter().flatten().collect()
     }
 
     /// Adds a function that analysis itself made.
     pub fn add_unnamed(&mut self, function: checked::Function) -> FunctionId {
         self.finished.push(Some(function));
+        self.first_pending += 1;
         FunctionId(self.finished.len() - 1)
     }
 
     fn add(&mut self, syntax: &'a ast::Function, stored: Option<&'a StoredFunction>) -> FunctionId {
         let id = FunctionId(self.finished.len());
         self.finished.push(None);
-        self.entries.insert(id, Entry { syntax, stored, results: Vec::new() });
-        self.pending.push_back(id);
+        self.entries.insert(id, Entry { syntax, stored, results: Vec::new(), depth: 1, cycle: None });
         let names = if stored.is_some() { &mut self.stored } else { &mut self.preamble };
         names.insert(&syntax.name.text, id);
         id
@@ -90,6 +77,12 @@ impl<'a> std::ops::Index<FunctionId> for Functions<'a> {
 
     fn index(&self, id: FunctionId) -> &Entry<'a> {
         &self.entries[&id]
+    }
+}
+
+impl std::ops::IndexMut<FunctionId> for Functions<'_> {
+    fn index_mut(&mut self, id: FunctionId) -> &mut Self::Output {
+        self.entries.get_mut(&id).expect("the function has a name")
     }
 }
 
@@ -130,21 +123,24 @@ impl<'a> Checker<'a> {
         self.check_function(id)
     }
 
-    /// The function that `name` calls from here. A `with` function hides a stored one from the query,
-    /// but not from other stored functions.
-    pub fn called_function(&mut self, name: &ast::Name, barrier: Option<&'static str>) -> Result<FunctionId> {
-        let text = name.text.as_str();
-        let own = self.functions.preamble.get(text).filter(|_| !self.in_stored_function());
-        let callee = match (own.or(self.functions.stored.get(text)), self.schema.function(text)) {
-            (Some(&id), _) => id,
-            (None, Some(stored)) => self.functions.add(stored.syntax()?, Some(stored)),
-            (None, None) => return Err(self.unknown_function(name)),
-        };
-        match self.function {
-            Some(caller) => self.functions.calls.push(Call { caller, callee, span: name.span, barrier }),
-            None => self.check_pending()?,
+    /// The function that `name` calls from here. For the main pipeline, it is checked by then.
+    pub fn called_function(&mut self, name: &ast::Name) -> Result<FunctionId> {
+        let found = self.find_function(&name.text, self.in_stored_function())?;
+        let id = found.ok_or_else(|| self.unknown_function(name))?;
+        if self.function.is_none() {
+            self.check_pending()?;
         }
-        Ok(callee)
+        Ok(id)
+    }
+
+    /// A `with` function hides a stored one from the query, but not from other stored functions.
+    fn find_function(&mut self, name: &str, from_stored: bool) -> Result<Option<FunctionId>> {
+        let own = self.functions.preamble.get(name).filter(|_| !from_stored);
+        Ok(match (own.or(self.functions.stored.get(name)), self.schema.function(name)) {
+            (Some(&id), _) => Some(id),
+            (None, Some(stored)) => Some(self.functions.add(stored.syntax()?, Some(stored))),
+            (None, None) => None,
+        })
     }
 
     fn unknown_function(&self, name: &ast::Name) -> Error {
@@ -178,10 +174,21 @@ impl<'a> Checker<'a> {
         }
     }
 
+    /// Checks the functions found since the last time, and all that they call.
     fn check_pending(&mut self) -> Result<()> {
-        while let Some(id) = self.functions.pending.pop_front() {
-            self.check_function(id)?;
+        let (first, mut calls) = (self.functions.first_pending, Vec::new());
+        while self.functions.first_pending < self.functions.finished.len() {
+            let caller = FunctionId(self.functions.first_pending);
+            self.functions.first_pending += 1;
+            let Entry { syntax, stored, .. } = self.functions[caller];
+            for site in calls::sites(&syntax.body) {
+                if let Some(callee) = self.find_function(&site.name.text, stored.is_some())? {
+                    calls.push(strata::Call { caller, callee, site });
+                }
+            }
         }
+        self.functions.stratify(first, calls)?;
+        (first..self.functions.finished.len()).try_for_each(|id| self.check_function(FunctionId(id)))?;
         self.spread_optionality();
         Ok(())
     }
@@ -196,9 +203,9 @@ impl<'a> Checker<'a> {
         let (function, results) =
             self.function_body(syntax).map_err(|error| self.functions[id].locate(error))?;
         self.function = None;
-        self.functions.first_open_call = self.functions.calls.len();
-        self.functions.finished[id.0] = Some(function);
-        self.functions.entries.entry(id).and_modify(|entry| entry.results = results);
+        self.functions.finished[id.0] =
+            Some(checked::Function { cycle: self.functions[id].cycle, ..function });
+        self.functions[id].results = results;
         Ok(())
     }
 

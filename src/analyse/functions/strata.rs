@@ -2,64 +2,76 @@
 
 use std::collections::VecDeque;
 
-use super::Call;
-use crate::analyse::checked::{self, FunctionId};
-use crate::analyse::checker::Checker;
+use super::Functions;
+use super::calls::Site;
+use crate::analyse::checked::FunctionId;
 use crate::analyse::fault::invalid;
 use crate::error::{Error, ErrorKind, Result};
 
 /// The most functions in one chain of calls, where a whole cycle counts as one.
 const MAX_CALL_DEPTH: usize = 64;
 
-impl Checker<'_> {
-    /// Hands over the checked functions, each with the number of its cycle.
-    pub(in crate::analyse) fn stratify(&mut self) -> Result<Vec<checked::Function>> {
-        let mut callees = vec![Vec::new(); self.functions.finished.len()];
-        self.functions.calls.iter().for_each(|call| callees[call.caller.0].push(call.callee.0));
+pub(super) struct Call<'a> {
+    pub caller: FunctionId,
+    pub callee: FunctionId,
+    pub site: Site<'a>,
+}
+
+impl Functions<'_> {
+    /// Gives the functions from id `first` on their depths and cycles, given all the calls that they make.
+    /// No earlier function calls one of them.
+    pub(super) fn stratify(&mut self, first: usize, mut calls: Vec<Call>) -> Result<()> {
+        let node = |id: FunctionId| id.0.checked_sub(first);
+        let mut callees = vec![Vec::new(); self.finished.len() - first];
+        calls.iter().for_each(|call| callees[call.caller.0 - first].extend(node(call.callee)));
         let component = components(&callees);
 
-        let mut is_cycle = vec![false; callees.len()];
-        let mut depth = vec![1; callees.len()];
-        let mut calls: Vec<&Call> = self.functions.calls.iter().collect();
-        calls.sort_by_key(|call| component[call.caller.0]);
-        for call in calls {
-            let (from, to) = (component[call.caller.0], component[call.callee.0]);
-            match call.barrier {
-                Some(barrier) if from == to => return Err(self.unstratified(call, barrier, &callees)),
-                _ if from == to => is_cycle[from] = true,
-                _ if depth[to] == MAX_CALL_DEPTH => return Err(self.too_deep(call)),
-                _ => depth[from] = depth[from].max(depth[to] + 1),
+        let (mut is_cycle, mut depth) = (vec![false; callees.len()], vec![1; callees.len()]);
+        calls.sort_by_key(|call| component[call.caller.0 - first]);
+        for call in &calls {
+            let from = component[call.caller.0 - first];
+            let to = node(call.callee).map(|node| component[node]);
+            let below = to.map_or(self[call.callee].depth, |to| depth[to]);
+            match call.site.barrier {
+                Some(barrier) if to == Some(from) => {
+                    let way_back = shortest_path(&callees, call.callee.0 - first, call.caller.0 - first);
+                    return Err(self.unstratified(
+                        call,
+                        barrier,
+                        way_back.iter().map(|node| FunctionId(first + node)),
+                    ));
+                }
+                _ if to == Some(from) => is_cycle[from] = true,
+                _ if below == MAX_CALL_DEPTH => return Err(self.too_deep(call)),
+                _ => depth[from] = depth[from].max(below + 1),
             }
         }
 
-        let functions = std::mem::take(&mut self.functions.finished).into_iter().flatten();
-        let numbered = functions.zip(component).map(|(function, component)| checked::Function {
-            cycle: is_cycle[component].then_some(component),
-            ..function
-        });
-        Ok(numbered.collect())
+        for (node, component) in component.into_iter().enumerate() {
+            let entry = &mut self[FunctionId(first + node)];
+            (entry.depth, entry.cycle) = (depth[component], is_cycle[component].then_some(first + component));
+        }
+        Ok(())
     }
 
-    fn unstratified(&self, call: &Call, barrier: &str, callees: &[Vec<usize>]) -> Error {
+    fn unstratified(&self, call: &Call, barrier: &str, way_back: impl Iterator<Item = FunctionId>) -> Error {
         const SHOWN: usize = 12;
-        let name = |index| format!("`{}`", self.functions[FunctionId(index)].syntax.name.text);
-        let way_back = shortest_path(callees, call.callee.0, call.caller.0);
-        let mut cycle: Vec<String> = std::iter::once(call.caller.0).chain(way_back).map(name).collect();
+        let name = |id: FunctionId| format!("`{}`", self[id].syntax.name.text);
+        let mut cycle: Vec<String> = std::iter::once(call.caller).chain(way_back).map(name).collect();
         if cycle.len() > SHOWN {
             cycle.splice(SHOWN - 2..cycle.len() - 1, ["...".to_owned()]);
         }
-        let error =
-            invalid(call.span, format!("recursion cannot pass through {barrier}: {}", cycle.join(" -> ")));
+        let message = format!("recursion cannot pass through {barrier}: {}", cycle.join(" -> "));
         let help =
             format!("let the recursive function return a stream, and apply {barrier} in one that calls it");
-        self.functions[call.caller].locate(error.with_help(help))
+        self[call.caller].locate(invalid(call.site.name.span, message).with_help(help))
     }
 
     fn too_deep(&self, call: &Call) -> Error {
-        let caller = &self.functions[call.caller];
+        let caller = &self[call.caller];
         let name = &caller.syntax.name.text;
         let message = format!("calls from `{name}` nest more than {MAX_CALL_DEPTH} functions deep");
-        caller.locate(Error::new(ErrorKind::Limit, message).at(call.span))
+        caller.locate(Error::new(ErrorKind::Limit, message).at(call.site.name.span))
     }
 }
 

@@ -18,17 +18,21 @@ impl Checker<'_> {
         if wanted.is_empty() {
             mismatch(span, format!("no type in the schema fits {subject}"))
         } else if is_type {
-            mismatch(span, format!("{subject} cannot be both {known} and {asked}"))
+            mismatch(span, format!("{subject} is {known}, so it cannot also be {asked}"))
         } else if wanted.intersection(self.instance_types()).is_empty() {
             mismatch(span, format!("{asked} is abstract, so {subject} can have no instances"))
                 .with_help("only a concrete subtype has instances")
         } else {
-            mismatch(span, format!("{subject} cannot be both of type {known} and of type {asked}"))
+            mismatch(span, format!("{subject} is of type {known}, so it cannot also be of type {asked}"))
         }
     }
 
     /// No type of one slot is linked to a type of the other.
     pub(super) fn conflict(&self, left: &Slot, link: &Link, right: &Slot, span: Span) -> Error {
+        if self.instance_types().is_empty() {
+            return mismatch(span, "the schema has no type that can have instances")
+                .with_help("`define` one first");
+        }
         let (one, other) = (self.portray(left), self.portray(right));
         match link {
             Link::Has => mismatch(span, format!("{one} cannot own {other}")).with_help(self.capability_help(

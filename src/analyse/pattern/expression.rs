@@ -6,7 +6,7 @@
 use regex::Regex;
 
 use super::lower::Lowering;
-use super::{AtomKind, Callee, Operator};
+use super::{AtomKind, Callee};
 use crate::analyse::checked::{Expression, FunctionId, MetadataPart, MetadataQuery, Term, Var};
 use crate::analyse::checker::Category;
 use crate::analyse::fault::{counted, invalid, unsupported};
@@ -186,9 +186,7 @@ impl<'a> Lowering<'_, 'a> {
     }
 
     fn function(&mut self, name: &'a ast::Name, results: &[(Var, Span)]) -> Result<FunctionId> {
-        let barrier =
-            self.guards.first().map(|&guard| if guard == Operator::Not { "`not`" } else { "`try`" });
-        let id = self.checker.called_function(name, barrier)?;
+        let id = self.checker.called_function(name)?;
         let declared = &self.checker.functions[id].syntax.results;
         let marked = declared.iter().zip(results).filter(|(declared, _)| declared.optional);
         self.declared_optional.extend(marked.map(|(_, (var, _))| var));

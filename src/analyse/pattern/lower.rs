@@ -21,17 +21,16 @@ pub(super) struct Lowering<'c, 'a> {
     pub checker: &'c mut Checker<'a>,
     /// The results of `let` that the query or a function's signature marks with `?`.
     pub declared_optional: Vec<Var>,
-    /// The `not` and `try` blocks around the current statement, outermost first.
-    pub guards: Vec<Operator>,
     scope: &'c Scope<'a>,
     locals: HashMap<&'a str, Var>,
     atoms: Vec<Atom>,
+    in_negation: bool,
 }
 
 impl<'c, 'a> Lowering<'c, 'a> {
     pub fn new(checker: &'c mut Checker<'a>, scope: &'c Scope<'a>, shared: &[Var]) -> Self {
         let locals = shared.iter().filter_map(|&var| Some((checker[var].name?, var))).collect();
-        Self { checker, declared_optional: Vec::new(), guards: Vec::new(), scope, locals, atoms: Vec::new() }
+        Self { checker, declared_optional: Vec::new(), scope, locals, atoms: Vec::new(), in_negation: false }
     }
 
     pub fn finish(self) -> (Pattern, Vec<Var>) {
@@ -73,13 +72,13 @@ impl<'c, 'a> Lowering<'c, 'a> {
     }
 
     fn guarded(&mut self, operator: Operator, inner: &'a Vec<ast::Pattern>, span: Span) -> Result<()> {
-        if operator == Operator::Try && self.guards.contains(&Operator::Not) {
+        if operator == Operator::Try && self.in_negation {
             return Err(invalid(span, "`try` cannot stand inside `not`")
                 .with_help("an optional pattern always holds, so remove it or make it a plain one"));
         }
-        self.guards.push(operator);
+        let outer = std::mem::replace(&mut self.in_negation, operator == Operator::Not);
         self.nested(operator, std::slice::from_ref(inner), span)?;
-        self.guards.pop();
+        self.in_negation = outer;
         Ok(())
     }
 

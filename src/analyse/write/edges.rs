@@ -106,17 +106,29 @@ impl<'a> Block<'_, 'a> {
         .with_help(format!("name the role, as in `{first}: ${}`", self.checker[player].name.unwrap_or("_"))))
     }
 
-    /// Each row has its own role, so the store checks the rows. Here, some role must be possible.
+    /// Each row has its own role, and the store refuses a row that does not fit, so some role must be
+    /// possible. A deletion that does not fit would pass in silence, so for that all must be.
     fn role_variable(&self, relation: Var, role: Var, player: Var, span: Span) -> Result<RoleSource> {
         let schema = self.checker.schema;
+        let needs_all = self.verb == Verb::Delete && !self.checker.joined.contains(&(relation, player));
         let mut is_possible = false;
         for target in self.types(role).iter() {
-            let is_played = self.types(player).iter().any(|id| schema.can(schema::Verb::Plays, id, target));
+            let plays = |&id: &TypeId| schema.can(schema::Verb::Plays, id, target);
+            let (fit, unfit): (Vec<_>, Vec<_>) = self.types(player).iter().partition(plays);
+            if let (true, Some(&unfit)) = (needs_all, unfit.first()) {
+                return Err(self.incapable(player, schema::Verb::Plays, unfit, target, span));
+            }
             for holder in self.types(relation).iter() {
-                let rules = schema.rules(schema::Verb::Relates, holder, target);
-                if let Some(rules) = rules.filter(|rules| is_played && !rules.is_abstract) {
-                    self.check_rules(rules, schema::Verb::Relates, holder, target, span)?;
-                    is_possible = true;
+                match schema.rules(schema::Verb::Relates, holder, target).filter(|rules| !rules.is_abstract) {
+                    Some(rules) if !fit.is_empty() => {
+                        self.check_rules(rules, schema::Verb::Relates, holder, target, span)?;
+                        is_possible = true;
+                    }
+                    None if needs_all => {
+                        let (culprit, role) = (self.culprit(relation, holder), schema.label(target));
+                        return Err(mismatch(span, format!("{culprit} has no players in the role `{role}`")));
+                    }
+                    _ => {}
                 }
             }
         }
