@@ -18,6 +18,8 @@ mod parse_time;
 mod reduce;
 mod serde;
 mod sum;
+#[cfg(test)]
+mod tests;
 mod value_type;
 mod zoned;
 

@@ -8,6 +8,7 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, W
 
 use super::{Dialect, Source};
 use crate::error::{Error, Result};
+use crate::transfer::compression::decompressed;
 use crate::transfer::input_error;
 use crate::value::abridge;
 
@@ -42,13 +43,7 @@ impl<'a> Text<'a> {
     pub fn open(source: &Rc<Source<'a>>, dialect: &Dialect) -> Result<Self> {
         let cursor = source.cursor();
         let offset = Rc::clone(&cursor.offset);
-        let mut bytes: Box<dyn Read> = if source.starts_with(b"\x1f\x8b")? {
-            Box::new(flate2::read::MultiGzDecoder::new(cursor))
-        } else if source.starts_with(b"\x28\xb5\x2f\xfd")? || source.starts_with(b"\x50\x2a\x4d\x18")? {
-            Box::new(zstd::Decoder::new(cursor).map_err(|cause| source.unreadable(cause))?)
-        } else {
-            Box::new(cursor)
-        };
+        let mut bytes = decompressed(cursor).map_err(|cause| source.unreadable(cause))?;
         let mut head = Vec::new();
         bytes.by_ref().take(16).read_to_end(&mut head).map_err(|cause| source.unreadable(cause))?;
         if let Some((_, what, help)) = FOREIGN.iter().find(|(magic, ..)| head.starts_with(magic)) {
