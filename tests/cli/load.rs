@@ -123,3 +123,27 @@ fn load_killed_at_random_points_and_resumed_equals_an_unbroken_one() {
     assert_eq!(killed.read("bad.csv"), unbroken.read("bad.csv"));
     killed.run(&["check", "--db", "db"]).succeeds();
 }
+
+/// A fence is the file last named on a line of its own, or a session whose output must be as shown.
+#[test]
+fn sessions_in_the_guide_go_as_shown() {
+    let folder = Folder::new();
+    let pieces: Vec<_> = include_str!("../../docs/loading.md").split("```").collect();
+    let mut commands = 0;
+    for [prose, fence] in pieces.as_chunks().0 {
+        let (language, body) = fence.split_once('\n').unwrap();
+        if language != "console" {
+            folder.write(prose.rsplit("\n\n`").next().unwrap().split('`').next().unwrap(), body);
+            continue;
+        }
+        for step in body.split("$ typelog ").skip(1) {
+            let (line, shown) = step.split_once('\n').unwrap();
+            let (words, quoted) = line.split_once('\'').unwrap_or((line, ""));
+            let words: Vec<_> = words.split_whitespace().chain(quoted.strip_suffix('\'')).collect();
+            let ran = folder.run(&words);
+            assert_eq!(ran.err + &ran.out, shown, "{line}");
+            commands += 1;
+        }
+    }
+    assert!(commands > 0);
+}

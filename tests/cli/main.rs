@@ -2,9 +2,13 @@
 
 mod console;
 mod datasets;
+#[cfg(feature = "parquet")]
+mod duckdb;
 mod files;
 mod formats;
 mod killed;
+mod load;
+mod lsqb;
 mod maintenance;
 mod program;
 mod run;
