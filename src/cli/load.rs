@@ -121,7 +121,8 @@ pub fn run(args: Args) -> Outcome {
         ));
     }
     let query = Source::read(&args.query)?;
-    let database = open(args.tuning.options(), Some(&args.location.db))?;
+    // A new database would have no schema for the query to use.
+    let database = open(args.tuning.options().create(false), Some(&args.location.db))?;
 
     let meter = Meter::start();
     let load = args.load(&query.text).cancellation(&interrupt::catch()).on_progress(meter.reporter());

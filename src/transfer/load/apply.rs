@@ -2,6 +2,7 @@
 //!
 //! The whole batch is tried first. A piece that fails is undone and its first half tried, and each
 //! success doubles the next piece, so a few bad rows cost a few runs and many cost one run each.
+//! The good rows are then run again together, so that they load as a clean file would.
 
 use std::ops::Range;
 
@@ -30,6 +31,31 @@ pub(super) struct Applied {
 impl Applier<'_> {
     /// Gives up as soon as more than `allowed` rows have failed.
     pub fn apply(&self, transaction: &mut WriteTransaction, batch: &Batch, allowed: u64) -> Result<Applied> {
+        let before = transaction.savepoint()?;
+        let in_pieces = self.apply_in_pieces(transaction, batch, allowed)?;
+        let failures = in_pieces.failed.len();
+        if failures == 0 || failures == batch.usable() || failures as u64 > allowed {
+            return Ok(in_pieces);
+        }
+        let after_pieces = transaction.savepoint()?;
+        transaction.restore(before);
+        let good = batch.without(in_pieces.failed.iter().map(|(row, _)| *row));
+        match self.run(transaction, &good, 0..good.usable()) {
+            Ok(mut counts) => {
+                // How many good rows come before each failed one.
+                let gaps: Vec<_> = in_pieces.failed.iter().enumerate().map(|(nth, (row, _))| row - nth).collect();
+                counts.unmatched.iter_mut().for_each(|row| *row += gaps.partition_point(|gap| gap <= row));
+                Ok(Applied { counts, ..in_pieces })
+            }
+            Err(error) if !may_blame_a_row(&error) => Err(error),
+            Err(_) => {
+                transaction.restore(after_pieces);
+                Ok(in_pieces)
+            }
+        }
+    }
+
+    fn apply_in_pieces(&self, transaction: &mut WriteTransaction, batch: &Batch, allowed: u64) -> Result<Applied> {
         let mut applied = Applied::default();
         let (mut start, mut size) = (0, batch.usable());
         let mut follows_failure = false;

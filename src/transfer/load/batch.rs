@@ -141,16 +141,32 @@ impl Batch {
 
     /// Some of the usable rows, as the input of a query.
     pub fn given(&self, variables: &[Variable], numbers: Range<usize>) -> Given {
-        let slices = self.slices[self.slice_of(numbers.start)..].iter().take_while(|(first, _)| *first < numbers.end);
         let column = |(position, variable): (usize, &Variable)| {
             let mut column = Column::with_capacity(variable.value_type, numbers.len());
-            for (first, Slice { block, rows }) in slices.clone() {
-                let start = rows.start + numbers.start.saturating_sub(*first);
-                column.extend_from(&block.columns[position], start..rows.end.min(rows.start + numbers.end - first));
+            for Slice { block, rows } in self.slices_in(numbers.clone()) {
+                column.extend_from(&block.columns[position], rows);
             }
             GivenColumn::Values(column)
         };
         Given { rows: numbers.len(), columns: variables.iter().enumerate().map(column).collect() }
+    }
+
+    /// The usable rows but for these, which ascend.
+    pub fn without(&self, numbers: impl Iterator<Item = usize>) -> Self {
+        let (mut rest, mut start) = (Self::default(), 0);
+        for end in numbers.chain([self.usable]) {
+            self.slices_in(start..end).for_each(|slice| rest.push_usable(&slice, slice.rows.clone()));
+            start = end + 1;
+        }
+        rest
+    }
+
+    fn slices_in(&self, numbers: Range<usize>) -> impl Iterator<Item = Slice> {
+        let slices = self.slices[self.slice_of(numbers.start)..].iter();
+        slices.take_while(move |(first, _)| *first < numbers.end).map(move |(first, Slice { block, rows })| {
+            let start = rows.start + numbers.start.saturating_sub(*first);
+            Slice { block: Rc::clone(block), rows: start..rows.end.min(rows.start + numbers.end - first) }
+        })
     }
 
     fn slice_of(&self, number: usize) -> usize {

@@ -23,7 +23,8 @@ pub(super) fn run(load: &Load, database: &Database, source: &Rc<Source>) -> Resu
     let position = bookmark.start(&database.version(), load.start, inserts(load.query))?;
     let request = Request { variables: &variables, dialect: &load.dialect, keep_text: load.rejects.is_some(), database };
     let rows = Rows::new(read::open(source, request)?);
-    let rejects = load.rejects.as_ref().map(|path| Rejects::open(path, source, position.rejects_bytes)).transpose()?;
+    let open_rejects = |path| Rejects::open(path, source, position.rejects_bytes, load.dialect.encoding.is_some());
+    let rejects = load.rejects.as_deref().map(open_rejects).transpose()?;
     let summary = Summary { skipped: position.rows, ..Summary::default() };
     let (name, prepared, variables) = (&*source.name, &prepared, &*variables);
     let mut job = Job { load, database, prepared, variables, name, rows, rejects, bookmark, position, summary };

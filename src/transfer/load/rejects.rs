@@ -16,17 +16,19 @@ use crate::transfer::write::csv::{write_field, write_quoted};
 pub(super) struct Rejects {
     path: PathBuf,
     file: File,
+    /// Whether to start with a byte-order mark, which overrides the encoding named for the data.
+    marked: bool,
 }
 
 impl Rejects {
     /// Opens the file, and keeps only the bytes that earlier batches committed.
-    pub fn open(path: &Path, source: &Source, committed: u64) -> Result<Self> {
+    pub fn open(path: &Path, source: &Source, committed: u64, marked: bool) -> Result<Self> {
         if source.path.is_some() && path.canonicalize().ok() == source.path {
             return Err(input_error(format!("the rejected rows would overwrite the data in {}", source.name))
                 .with_help("give --rejects another file"));
         }
         let file = File::options().create(true).write(true).truncate(committed == 0).open(path);
-        Ok(Self { path: path.to_owned(), file: file.map_err(|cause| cannot_write(path, cause))? })
+        Ok(Self { path: path.to_owned(), file: file.map_err(|cause| cannot_write(path, cause))?, marked })
     }
 
     /// Puts rows, each with its reason, after the first `committed` bytes, and returns the new length.
@@ -49,7 +51,7 @@ impl Rejects {
         // The file is shorter than it was if its owner has moved it away, and a device has no length.
         let metadata = self.file.metadata()?;
         let start = if metadata.is_file() { committed.min(metadata.len()) } else { committed };
-        let mut text = Vec::new();
+        let mut text = Vec::from(if start == 0 && self.marked { "\u{feff}" } else { "" });
         if let Some(layout) = layout.filter(|_| start == 0) {
             let names = layout.names.iter().map(|name| Field { text: name.into(), quoted: false });
             write_cells(&mut text, layout, names, REASON_COLUMN)?;

@@ -38,6 +38,8 @@ pub(super) enum Style {
     Shown(usize),
     /// No cell has just one reading.
     NotShown,
+    /// As `NotShown`, but nothing casts doubt on the standard form either.
+    Standard,
     /// There are cells of both kinds.
     Mixed,
 }
@@ -124,10 +126,8 @@ impl<'a> CellReader<'a> {
     fn may_differ_from_standard(&self, text: &str) -> bool {
         match self.style {
             _ if !self.variable.value_type.is_numeric() => false,
-            Style::Chosen(0) | Style::Shown(0) => false,
+            Style::Chosen(0) | Style::Shown(0) | Style::Standard => false,
             Style::Chosen(_) => text.contains('.'),
-            // The standard form needs no evidence, but `1.000` is not the standard form of an integer.
-            Style::NotShown if self.variable.value_type != ValueType::Integer => false,
             _ => number::may_be_grouped(text.trim_ascii()),
         }
     }

@@ -5,16 +5,13 @@ use std::cmp::Reverse;
 use super::cell::could_be;
 use super::csv::{Delimited, Field, REASON_COLUMN, Splitter};
 use super::names::{self, fit};
-use super::text::{Text, line_at, whole_lines};
+use super::text::{HEAD_ROWS, Text, line_at, whole_lines};
 use super::{Dialect, Variable};
 use crate::error::Result;
 use crate::transfer::input_error;
 use crate::value::{ValueType, abridge};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
-
-/// The header must be among this many rows.
-pub(super) const HEAD_ROWS: usize = 50;
 
 /// One of the first rows that is not blank.
 struct HeadRow {
@@ -60,17 +57,16 @@ pub(super) fn detect(
     let given_names = dialect.columns.clone().or_else(|| (dialect.header == Some(false)).then(in_order));
     let table = match &given_names {
         Some(names) => by_width(&heads, names, reach, variables, dialect.header, notes)?,
-        None => by_names(&heads, variables, reach),
+        None => by_names(&heads, variables, reach)?,
     };
     let first = table.head.rows.get(table.first_row).unwrap_or(const { &HeadRow::NONE });
-    let has_reasons = table.has_header && first.has_reasons();
     let names = given_names.unwrap_or_else(|| first.cells[..first.width()].to_vec());
     let layout = Delimited {
         splitter: table.head.splitter,
         positions: names::positions(&names, variables, notes)?,
         names,
         header: table.has_header.then(|| window[first.start..first.end].to_owned()),
-        has_reasons,
+        has_reasons: table.has_header && first.has_reasons(),
         fenced: window.trim_start().starts_with("```"),
     };
     if table.first_row > 0 {
@@ -79,6 +75,12 @@ pub(super) fn detect(
     }
     text.skip(if table.has_header { first.next } else { first.start });
     Ok(layout)
+}
+
+/// If the text is a file of rejected rows, its own layout, in place of the flags for the file they came from.
+pub(super) fn dialect_of_rejects(text: &str, given: &Dialect) -> Option<Dialect> {
+    let delimiter = text[..line_at(text, 0).0].strip_suffix(REASON_COLUMN)?.chars().next_back();
+    Some(Dialect { delimiter, quote: Some('"'), skip_lines: None, header: None, columns: None, ..given.clone() })
 }
 
 fn ascii(character: char, what: &str) -> Result<u8> {
@@ -131,7 +133,7 @@ impl HeadRow {
 }
 
 /// The header is the row that names the most variables, under the delimiter that splits it best.
-fn by_names<'a>(heads: &'a [Head], variables: &[Variable], reach: usize) -> Table<'a> {
+fn by_names<'a>(heads: &'a [Head], variables: &[Variable], reach: usize) -> Result<Table<'a>> {
     let tables = heads.iter().flat_map(|head| {
         (0..head.rows.len().min(reach)).map(move |first_row| Table { head, first_row, has_header: true })
     });
@@ -143,7 +145,15 @@ fn by_names<'a>(heads: &'a [Head], variables: &[Variable], reach: usize) -> Tabl
         let is_title = rows[0].filled() == 1 && misfits * 2 >= rows.len();
         (Reverse(named), is_title, table.first_row, Reverse(rows[0].cells.len()))
     });
-    best.unwrap_or(Table { head: &heads[0], first_row: 0, has_header: true })
+    let Some(table) = best else { return Ok(Table { head: &heads[0], first_row: 0, has_header: true }) };
+    // A cell of data can name a variable by chance, and the rows above it must not be dropped for that.
+    let (above, header) = (&table.head.rows[..table.first_row], &table.head.rows[table.first_row]);
+    let names_some = |row: &HeadRow| variables.iter().filter(|variable| row.names(&variable.name)).count();
+    if names_some(header) < 2 && above.iter().filter(|row| row.filled() >= header.filled()).count() > 1 {
+        return Err(input_error(format!("the row {} may be the header, but those above it look like data", names::list(&header.cells)))
+            .with_help("skip them with --skip-lines, or name the columns by position with --columns"));
+    }
+    Ok(table)
 }
 
 /// With names given, the table starts at the first row that has a cell for each.

@@ -13,6 +13,13 @@ use crate::transfer::input_error;
 use crate::value::abridge;
 
 const READ_BYTES: usize = 1 << 17;
+const HEAD_BYTES: usize = 1 << 20;
+
+/// A JSON array can be one endless line, so the search for a first line end has to stop somewhere.
+const LONGEST_FIRST_LINE: usize = 1 << 24;
+
+/// A header must be among this many rows.
+pub(super) const HEAD_ROWS: usize = 50;
 
 /// How files begin that are mistaken for data files, with what they are and what to do.
 const FOREIGN: [(&[u8], &str, &str); 7] = [
@@ -88,15 +95,27 @@ impl<'a> Text<'a> {
         self.consume(bytes, count_lines(&self.window[..bytes]).into());
     }
 
-    pub fn skip_lines(&mut self, lines: usize) -> Result<()> {
-        for _ in 0..lines {
-            while !self.ended && line_at(&self.window, 0).1 == self.window.len() {
-                self.read_more()?;
-            }
-            if self.window.is_empty() {
+    /// Reads enough whole lines to work out the file's layout.
+    pub fn fill_head(&mut self) -> Result<()> {
+        self.fill(HEAD_BYTES, HEAD_ROWS)?;
+        while !self.ended && whole_lines(&self.window) == 0 && self.window.len() < LONGEST_FIRST_LINE {
+            self.fill(self.window.len() * 2, usize::MAX)?;
+        }
+        Ok(())
+    }
+
+    /// Drops lines from the head, and reads a new one.
+    pub fn skip_lines(&mut self, mut lines: usize) -> Result<()> {
+        while lines > 0 {
+            let (mut at, end) = (0, if self.ended { self.window.len() } else { whole_lines(&self.window) });
+            if end == 0 {
                 break;
             }
-            self.skip(line_at(&self.window, 0).1);
+            while lines > 0 && at < end {
+                (at, lines) = (line_at(&self.window, at).1, lines - 1);
+            }
+            self.skip(at);
+            self.fill_head()?;
         }
         Ok(())
     }

@@ -14,7 +14,7 @@ use super::text::{Text, count_lines};
 use super::{Block, Reader, Request, Source, header};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transfer::{Format, input_error};
-use crate::value::{Packed, abridge};
+use crate::value::{Packed, ValueType, abridge};
 
 const BLOCK_BYTES: usize = 1 << 17;
 const WINDOW_BYTES: usize = 1 << 21;
@@ -58,8 +58,10 @@ impl<'a, 's> Pass<'a, 's> {
     fn start(source: &Rc<Source<'s>>, request: Request<'a>, notes: &mut Vec<String>) -> Result<Self> {
         let Request { variables, dialect, .. } = request;
         let mut text = Text::open(source, dialect)?;
+        text.fill_head()?;
+        let of_rejects = header::dialect_of_rejects(&text.window, dialect);
+        let dialect = of_rejects.as_ref().unwrap_or(dialect);
         text.skip_lines(dialect.skip_lines.unwrap_or(0))?;
-        text.fill(WINDOW_BYTES / 2, header::HEAD_ROWS)?;
         let is_empty = text.ended && text.window.trim().is_empty();
         let is_json = dialect.format.map_or_else(|| looks_like_json(&text.window), |format| format == Format::JsonLines);
         if is_empty {
@@ -120,6 +122,8 @@ pub(super) struct TextReader<'a, 's> {
     pass: Pass<'a, 's>,
     cells: Vec<CellReader<'a>>,
     notes: Vec<String>,
+    /// Whether the last row so far looks like a spreadsheet's totals.
+    ends_in_totals: bool,
 }
 
 /// A parsed cut, with its number of lines.
@@ -142,7 +146,7 @@ impl<'a, 's> TextReader<'a, 's> {
         let mut notes = Vec::new();
         let pass = Pass::start(source, request, &mut notes)?;
         let cells = request.variables.iter().map(|variable| CellReader::new(variable, request.dialect)).collect();
-        Ok(Self { pass, cells, notes })
+        Ok(Self { pass, cells, notes, ends_in_totals: false })
     }
 
     /// Sets every style that is not known yet, from the evidence in the whole file.
@@ -157,12 +161,15 @@ impl<'a, 's> TextReader<'a, 's> {
             }
             pass.text.skip(*end);
         }
+        let has_semicolons = pass.syntax.delimited().is_some_and(|layout| layout.splitter.delimiter == b';');
         let is_numeric: Vec<_> = cells.iter().map(|cell| cell.variable.value_type.is_numeric()).collect();
         for (variable, cell) in self.cells.iter_mut().enumerate().filter(|(_, cell)| cell.style == Style::Unknown) {
             let alike = (0..shown.len()).filter(|&other| is_numeric[other] == is_numeric[variable]);
             let in_file = alike.fold(0, |all, other| all | shown[other]);
             cell.style = match if shown[variable] == 0 { in_file } else { shown[variable] } {
-                0 => Style::NotShown,
+                // `1.000` is not how an integer is written, and semicolons often go with decimal commas.
+                0 if cell.variable.value_type == ValueType::Integer || has_semicolons => Style::NotShown,
+                0 => Style::Standard,
                 3 => Style::Mixed,
                 bit => Style::Shown(usize::from(bit == 2)),
             };
@@ -193,7 +200,9 @@ impl Reader for TextReader<'_, '_> {
             }
             line += u64::from(lines);
         }
-        self.pass.text.consume(ends.last().copied().unwrap_or(0), line - self.pass.text.line);
+        let end = ends.last().copied().unwrap_or(0);
+        self.ends_in_totals = ends_in_totals(&self.pass.text.window[..end]).unwrap_or(self.ends_in_totals);
+        self.pass.text.consume(end, line - self.pass.text.line);
         Ok(blocks)
     }
 
@@ -205,7 +214,8 @@ impl Reader for TextReader<'_, '_> {
         let dropped = self.cells.iter().filter(|cell| cell.dropped_a_word.load(Ordering::Relaxed)).map(|cell| {
             format!("took NULL, N/A or the like for a missing `${}`; --null-values overrides this", cell.variable.name)
         });
-        self.notes.iter().cloned().chain(dropped).collect()
+        let totals = self.ends_in_totals.then(|| "the last row looks like totals, and was read as data".to_owned());
+        self.notes.iter().cloned().chain(dropped).chain(totals).collect()
     }
 
     fn delimited(&self) -> Option<&Delimited> {
@@ -259,6 +269,14 @@ fn place(syntax: &dyn Syntax, readers: &[CellReader], variable: usize) -> String
         Some(name) => format!("column {}", abridge(name)),
         None => format!("key {}", abridge(&readers[variable].variable.name)),
     }
+}
+
+/// Whether the last row of `text` starts with a word for a total, if there is a row.
+fn ends_in_totals(text: &str) -> Option<bool> {
+    const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
+    let row = text.rsplit(['\n', '\r']).find(|line| line.contains(char::is_alphanumeric))?;
+    let first = row.trim_start_matches(DELIMITERS).split(DELIMITERS).next()?.trim_matches(['"', ' ', ':']);
+    Some(["total", "totals", "grand total", "sum"].iter().any(|word| first.eq_ignore_ascii_case(word)))
 }
 
 fn style_note(cell: &CellReader) -> Option<String> {

@@ -63,6 +63,8 @@ fn header_may_be_spelled_loosely_and_have_a_title_above() {
     let summary = assert_same(format!("Items, by id\nExported:,today\n\n{CLEAN}"));
     assert!(summary.warnings[0].contains("Items, by id"), "{summary:?}");
     assert_fails(load_items(CLEAN.replacen("id", "key", 1), |_| {}), &["no column is named `id`", "\"key\""]);
+    assert_fails(load_items("a,b\n1,x\n2,y\n3,id\n4,z\n", |_| {}), &["may be the header", "--skip-lines"]);
+    assert_eq!(load_items(format!("{}{CLEAN}", "id\n".repeat(99)), |it| it.skip_lines = Some(99)).unwrap().0, clean());
     assert_fails(load_items("ID,Id\n1,2\n", |_| {}), &["columns 1 and 2"]);
     assert!(load_items("id\n1\n", |_| {}).unwrap().1.warnings[0].contains("`full-name`"));
 }
@@ -143,6 +145,7 @@ fn numbers_are_read_by_what_the_whole_file_shows() {
     assert_fails(column("score", &["0.5"], comma), &["--decimal-mark given"]);
 
     assert!(load_items("id;score\n1.000;0,5\n", |_| {}).unwrap().0.contains(r#""id":1000"#));
+    assert_fails(load_items("id;score\n1;1.234\n", |_| {}), &["--decimal-mark"]);
     assert_fails(load_items("id\n1.000\n", |_| {}), &["--decimal-mark"]);
     assert!(load_items("id\n7.0\n2e3\n", |_| {}).unwrap().0.contains(r#""id":2000"#));
     assert_fails(load_items("id\n1.23457E+15\n", |_| {}), &["is not an integer"]);

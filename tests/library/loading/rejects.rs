@@ -109,3 +109,35 @@ fn query_must_take_values_and_write() {
     assert_fails(failure("given $x: integer; match $_ has id == $x;"), &["writes nothing"]);
     assert_fails(failure("given $x: item; delete $x;"), &["`$x` holds an instance"]);
 }
+
+#[test]
+fn rejects_load_with_the_flags_of_the_file_that_they_came_from() {
+    let (db, mut dialect) = (items(), Dialect::default());
+    (dialect.encoding, dialect.skip_lines, dialect.header) = (Some("cp1251".into()), Some(1), Some(false));
+    (dialect.delimiter, dialect.quote) = (Some('~'), Some('\''));
+    let query = "given $id: integer, $n: string; insert $x isa item, has id == $id, has full-name == $n;";
+    let load = || Load::new(query).dialect(dialect.clone());
+    let rejects = tempfile::NamedTempFile::new().unwrap();
+    load().rejects(rejects.path()).read(&db, "data", &b"title\none~'\xff~'\n"[..]).unwrap();
+    let corrected = fs::read_to_string(rejects).unwrap().replace("one~", "1~");
+    load().read(&db, "data", corrected.as_bytes()).unwrap();
+    assert!(contents(&db).contains("\"я~\""), "{corrected}");
+}
+
+#[test]
+fn good_rows_load_as_they_would_from_a_clean_file() {
+    // A row would match more if it could see what the rows before it have inserted.
+    let query = "given $id: integer, $next: integer;
+        match $_ isa item, has id == $id; insert $x isa item, has id == $next;";
+    let db = items();
+    db.run("insert $x isa item, has id 0;").unwrap();
+    let (summary, _) = load(&db, Load::new(query), "id,next\n0,1\n0,0\n1,2\n0,3\n0,0\n3,4\n");
+    assert_eq!((ids(&db), summary.rejected, summary.unmatched_lines), (vec![0, 1, 3], 2, vec![4, 7]));
+}
+
+#[test]
+fn row_of_totals_gets_a_warning() {
+    let load = Load::new("given $name: string; insert $_ isa full-name == $name;");
+    let summary = load.read(&items(), "data", &b"name,n\na,1\nTotal,1\n,\n"[..]).unwrap();
+    assert!(summary.warnings[0].contains("totals"));
+}
