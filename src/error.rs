@@ -77,8 +77,8 @@ impl Error {
     }
 
     /// Sets the place, unless a more exact one is known already.
-    pub(crate) fn at(mut self, span: Span) -> Self {
-        self.0.span.get_or_insert(span);
+    pub(crate) fn at(mut self, span: impl Into<Option<Span>>) -> Self {
+        self.0.span = self.0.span.or(span.into());
         self
     }
 

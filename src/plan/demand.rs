@@ -1,0 +1,88 @@
+//! Works backwards through a pipeline to find what each stage must give to those after it.
+
+use std::collections::BTreeSet;
+
+use super::lower::usage;
+use super::search::Goal;
+use crate::analyse::checked::{Action, RoleSource, Stage, Term, TypeSource, Var, Write, WriteBlock};
+use crate::value::Reducer;
+
+#[derive(Clone)]
+pub(super) struct Demand {
+    /// The variables that are read later.
+    pub read: BTreeSet<Var>,
+    pub goal: Goal,
+}
+
+/// What is demanded of the pipeline's input, and then of each stage's output.
+pub(super) fn demands(stages: &[Stage], inputs: &[Var], last: Demand) -> Vec<Demand> {
+    let mut demands = vec![last.clone()];
+    let mut demand = last;
+    for (position, stage) in stages.iter().enumerate().rev() {
+        let before = position.checked_sub(1).map_or(inputs, |previous| &stages[previous].visible);
+        let Demand { read, goal } = &mut demand;
+        match &stage.action {
+            Action::Match(pattern) => read.extend(usage::everywhere(pattern)),
+            Action::Call { arguments, .. } => read.extend(arguments),
+            Action::Select => {}
+            Action::Require(variables) => read.extend(variables),
+            Action::Distinct => {
+                if *goal != Goal::Set {
+                    read.extend(before);
+                }
+                *goal = Goal::Set;
+            }
+            Action::Sort(keys) => {
+                read.extend(keys.iter().map(|key| key.variable));
+                *goal = if *goal == Goal::Set { Goal::Set } else { Goal::Rows };
+            }
+            Action::Offset(_) | Action::Limit(_) => *goal = Goal::Rows,
+            Action::Reduce { groups, reductions } => {
+                *read = groups
+                    .iter()
+                    .copied()
+                    .chain(reductions.iter().filter_map(|reduction| reduction.input))
+                    .collect();
+                let extremes = reductions
+                    .iter()
+                    .all(|reduction| matches!(reduction.reducer, Reducer::Min | Reducer::Max));
+                *goal = if extremes { Goal::Set } else { Goal::Weights };
+            }
+            Action::Insert(blocks)
+            | Action::Put(_, blocks)
+            | Action::Update(blocks)
+            | Action::Delete(blocks) => {
+                read.extend(written(blocks));
+                *goal = Goal::Rows;
+            }
+        }
+        let before: BTreeSet<&Var> = before.iter().collect();
+        read.retain(|variable| before.contains(variable));
+        demands.push(demand.clone());
+    }
+    demands.reverse();
+    demands
+}
+
+/// Every variable that the blocks name.
+pub(crate) fn written(blocks: &[WriteBlock]) -> Vec<Var> {
+    let source =
+        |of: &TypeSource| if let TypeSource::Variable(variable) = of { Some(*variable) } else { None };
+    let named = |write: &Write| match write {
+        Write::NewObject { variable, of } => [Some(*variable), source(of), None],
+        Write::NewAttribute { variable, of, value } => [
+            Some(*variable),
+            source(of),
+            if let Term::Variable(value) = value.term { Some(value) } else { None },
+        ],
+        Write::Expect { variable, .. } | Write::Remove(variable) => [Some(*variable), None, None],
+        Write::Has { owner, attribute } => [Some(*owner), Some(*attribute), None],
+        Write::Links { relation, role, player } => [
+            Some(*relation),
+            Some(*player),
+            if let RoleSource::Variable(role) = role { Some(*role) } else { None },
+        ],
+    };
+    let writes = blocks.iter().flat_map(|block| &block.writes).flat_map(|(write, _)| named(write)).flatten();
+    writes.chain(blocks.iter().flat_map(|block| block.required.iter().copied())).collect()
+}

@@ -1,0 +1,326 @@
+//! Turns a checked conjunction into clauses over slots.
+//!
+//! Polymorphism becomes unions of tables or disjoint branches, a type check that an edge or an earlier
+//! stage ensures is left out, and a relation that only connects two players becomes one edge.
+
+mod calls;
+mod edges;
+mod nested;
+pub(super) mod usage;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::edges::{Catalogue, Edges};
+use super::expression::{Expression, Term};
+use super::pattern::{Atom, Callee, Clause, Pattern};
+use super::slot::{Holds, Place, Slot, Slots, type_word};
+use super::with_stack;
+use crate::analyse::checked::{self, Conjunction, Constraint, Domain, Query, TypeSet, Var};
+use crate::schema::Schema;
+use crate::store::{TableKey, Version};
+use crate::value::{ValueType, Word};
+
+/// How many calls one query may have replaced by the bodies of their functions.
+const INLINED_CALLS: usize = 32;
+
+pub(super) struct Lowering<'a> {
+    pub query: &'a Query,
+    version: &'a Version,
+    pub schema: &'a Schema,
+    pub slots: Slots,
+    pub catalogue: Catalogue,
+    /// The entity and relation types that a slot can hold, for estimates.
+    pub object_types: HashMap<Slot, TypeSet>,
+    /// The call cycle of the function being lowered.
+    pub cycle: Option<usize>,
+    /// Whether a function's equal results count once, as they do in a query's own `match`.
+    pub distinct_calls: bool,
+    pub places: HashMap<Var, Place>,
+    /// The variables that are in scope outside the conjunction at hand, with any types that are ensured there.
+    outer: HashMap<Var, Option<TypeSet>>,
+    /// The variables that are used at one place only, and by no later stage.
+    single_use: HashSet<Var>,
+    clauses: usize,
+    inlined: usize,
+}
+
+/// The clauses of one conjunction so far, and what they are known to ensure.
+#[derive(Default)]
+struct Builder {
+    clauses: Pattern,
+    /// Attributes that exist because an edge leads to them.
+    owned: HashSet<Var>,
+    /// Variables whose types an edge ensures.
+    typed: HashSet<Var>,
+    /// Relations that were skipped.
+    skipped: HashSet<Var>,
+}
+
+impl<'a> Lowering<'a> {
+    pub fn new(query: &'a Query, version: &'a Version) -> Self {
+        Self {
+            query,
+            version,
+            schema: version.schema(),
+            slots: Slots::new(),
+            catalogue: Catalogue::default(),
+            object_types: HashMap::default(),
+            cycle: None,
+            distinct_calls: true,
+            places: HashMap::default(),
+            outer: HashMap::default(),
+            single_use: HashSet::default(),
+            clauses: 0,
+            inlined: 0,
+        }
+    }
+
+    pub fn place(&mut self, variable: Var) -> Place {
+        if let Some(&place) = self.places.get(&variable) {
+            return place;
+        }
+        let declared = &self.query.variables[variable.0];
+        let place = self.slots.place(declared, self.schema);
+        if let (Holds::Object, Domain::Instance(types)) = (place.holds, &declared.domain) {
+            self.object_types.insert(place.word, types.clone());
+        }
+        self.places.insert(variable, place);
+        place
+    }
+
+    pub fn places(&mut self, variables: &[Var]) -> Vec<Place> {
+        variables.iter().map(|&variable| self.place(variable)).collect()
+    }
+
+    /// Nothing after the pattern depends on a variable that is not among the `outputs`, not even the
+    /// number of rows.
+    pub fn pattern(&mut self, conjunction: &Conjunction, inputs: &[Var], outputs: &[Var]) -> Pattern {
+        let named: HashSet<Var> = usage::everywhere(conjunction).into_iter().collect();
+        let known = inputs.iter().filter(|variable| named.contains(variable));
+        let known = known.map(|&variable| (variable, self.domain(variable).cloned())).collect();
+        let outer = std::mem::replace(&mut self.outer, known);
+        let mut single_use = usage::single_use(conjunction);
+        for variable in inputs.iter().chain(outputs) {
+            single_use.remove(variable);
+        }
+        let single_use = std::mem::replace(&mut self.single_use, single_use);
+        let clauses = self.conjunction(conjunction);
+        (self.outer, self.single_use) = (outer, single_use);
+        clauses
+    }
+
+    /// The type to which all of a variable's values widen. It means nothing for one that has none.
+    pub fn common_value_type(&mut self, variable: Option<Var>) -> ValueType {
+        let own = variable.and_then(|variable| self.place(variable).value_type());
+        let of_attributes = variable.and_then(|variable| self.domain(variable)).into_iter().flatten();
+        let value_types = of_attributes.filter_map(|&id| self.schema.value_type(id));
+        value_types.chain(own).reduce(|a, b| a.common(b).unwrap_or(a)).unwrap_or(ValueType::Integer)
+    }
+
+    fn domain(&self, variable: Var) -> Option<&'a TypeSet> {
+        match &self.query.variables[variable.0].domain {
+            Domain::Instance(types) | Domain::Type(types) => Some(types),
+            Domain::Value(_) => None,
+        }
+    }
+
+    /// The types that a variable can have in a conjunction.
+    fn types<'c>(&self, conjunction: &'c Conjunction, variable: Var) -> &'c TypeSet
+    where
+        'a: 'c,
+    {
+        static NONE: TypeSet = TypeSet::new();
+        conjunction.types.get(&variable).or(self.domain(variable)).unwrap_or(&NONE)
+    }
+
+    fn conjunction(&mut self, conjunction: &Conjunction) -> Pattern {
+        let mut builder = Builder::default();
+        if conjunction.types.values().any(TypeSet::is_empty) {
+            return self.impossible(conjunction);
+        }
+        for constraint in &conjunction.constraints {
+            self.constraint(constraint, conjunction, &mut builder);
+        }
+        self.restrict(conjunction, &mut builder);
+        with_stack(|| self.nested(conjunction, &mut builder));
+        nested::wait_for_optionals(&mut builder.clauses);
+        builder.clauses
+    }
+
+    /// Clauses that no row satisfies, and that still bind every slot that later steps read.
+    fn impossible(&mut self, conjunction: &Conjunction) -> Pattern {
+        let places = self.places(&usage::in_scope(conjunction));
+        let slots = places.iter().flat_map(|place| place.slots());
+        slots.map(|slot| self.one_of(slot, [])).collect()
+    }
+
+    fn constraint(&mut self, constraint: &Constraint, conjunction: &Conjunction, builder: &mut Builder) {
+        let atom = match constraint {
+            Constraint::Has { owner, attribute } => {
+                return self.has(*owner, *attribute, conjunction, builder);
+            }
+            Constraint::Links { relation, players } => {
+                return self.links(*relation, players, conjunction, builder);
+            }
+            Constraint::Isa { instance, of, exact } => {
+                return self.isa(*instance, *of, *exact, conjunction, builder);
+            }
+            Constraint::Iid { instance, iid } => return self.iid(*instance, iid, conjunction, builder),
+            Constraint::Types { left, right, pairs } => {
+                let (left, right) = (self.place(*left).word, self.place(*right).word);
+                return self.edge(Edges::types(pairs.iter().copied()), left, right, &mut builder.clauses);
+            }
+            Constraint::Is(left, right) => {
+                let (left, right) = (self.place(*left), self.place(*right));
+                return self.same(left, right, &mut builder.clauses);
+            }
+            Constraint::Call { function, arguments, results, span } => {
+                return self.call(*function, arguments, results, *span, conjunction, builder);
+            }
+            Constraint::Metadata { query, arguments, results, span } => {
+                return self.metadata(*query, arguments, results, *span, builder);
+            }
+            Constraint::Compare { left, comparator, right } => Atom::Compare {
+                left: self.expression(left).into(),
+                comparator: *comparator,
+                right: self.expression(right).into(),
+            },
+            Constraint::Like { text, pattern } => {
+                Atom::Like { text: self.expression(text).into(), pattern: pattern.clone() }
+            }
+            Constraint::Let { variable, expression } => {
+                let (place, expression) = (self.place(*variable), self.expression(expression));
+                return self.assign(place, expression, &mut builder.clauses);
+            }
+            Constraint::Instance(_)
+            | Constraint::Or { .. }
+            | Constraint::Not { .. }
+            | Constraint::Try { .. } => return,
+        };
+        builder.clauses.push(self.clause(atom));
+    }
+
+    fn assign(&mut self, place: Place, expression: Expression, clauses: &mut Pattern) {
+        if let Some(value_type) = place.value_type() {
+            clauses.push(self.clause(Atom::Let {
+                slot: place.word,
+                value_type,
+                expression: expression.into(),
+            }));
+        }
+    }
+
+    /// The places hold the same thing, given that both are present and are held to the same types.
+    fn same(&mut self, left: Place, right: Place, clauses: &mut Pattern) {
+        clauses.push(self.clause(Atom::Same(left.word, right.word)));
+        if let (Holds::Tagged, Holds::Tagged, Some(left), Some(right)) =
+            (left.holds, right.holds, left.tag, right.tag)
+        {
+            clauses.push(self.clause(Atom::Same(left, right)));
+        }
+    }
+
+    /// Holds each variable that the conjunction names to being present, and to its types.
+    fn restrict(&mut self, conjunction: &Conjunction, builder: &mut Builder) {
+        let asserted: HashSet<Var> = usage::asserted(conjunction).collect();
+        let received: HashSet<Var> = usage::all_received(conjunction).collect();
+        let mut required: BTreeSet<Var> = usage::required(conjunction).collect();
+        required.extend(
+            usage::required_by_negations(conjunction)
+                .filter(|variable| received.contains(variable) || self.outer.contains_key(variable)),
+        );
+        required.extend(
+            conjunction.types.keys().filter(|variable| {
+                !(received.contains(variable) && self.query.variables[variable.0].optional)
+            }),
+        );
+        for variable in required.into_iter().filter(|variable| !builder.skipped.contains(variable)) {
+            let (place, types) = (self.place(variable), self.types(conjunction, variable));
+            let type_words = types.iter().copied().map(type_word);
+            match (place.tag, place.present_tag()) {
+                (Some(tag), Some(word)) => builder.clauses.push(self.one_of(tag, [word])),
+                (Some(tag), None) => builder.clauses.push(self.one_of(tag, type_words.clone())),
+                (None, _) => {}
+            }
+            let outer = self.outer.get(&variable);
+            let ensured =
+                outer.is_some_and(|known| known.as_ref().is_some_and(|known| known.is_subset(types)));
+            if ensured || !conjunction.types.contains_key(&variable) {
+                continue;
+            }
+            match place.holds {
+                Holds::Type => builder.clauses.push(self.one_of(place.word, type_words)),
+                Holds::Object if !builder.typed.contains(&variable) => {
+                    builder.clauses.push(self.of_type(place.word, types, false));
+                }
+                Holds::Object | Holds::Value(_) => {}
+                Holds::Attribute(..) | Holds::Tagged => {
+                    // Edges bind an entity or a relation, but not its tag.
+                    let has_objects = types.iter().any(|&id| self.schema.kind(id).is_object());
+                    if has_objects || (asserted.contains(&variable) && !builder.owned.contains(&variable)) {
+                        let tag = place.tag.unwrap_or_else(|| self.slots.fresh());
+                        let instances = Edges::Instances(types.iter().copied().collect());
+                        self.edge(instances, place.word, tag, &mut builder.clauses);
+                    }
+                }
+            }
+        }
+    }
+
+    fn one_of(&mut self, slot: Slot, words: impl IntoIterator<Item = Word>) -> Clause {
+        self.clause(Atom::OneOf { slot, words: words.into_iter().collect() })
+    }
+
+    fn of_type(&mut self, slot: Slot, types: &TypeSet, implied: bool) -> Clause {
+        let instances = self
+            .catalogue
+            .add(Edges::Stored(types.iter().copied().map(TableKey::Instances).collect()), self.schema);
+        self.clause(Atom::OfType { slot, types: Arc::new(types.clone()), instances, implied })
+    }
+
+    pub fn expression(&mut self, expression: &checked::Expression) -> Expression {
+        let term = with_stack(|| match &expression.term {
+            checked::Term::Variable(variable) => Term::Place(self.place(*variable)),
+            checked::Term::Literal(literal) => Term::Literal(*literal),
+            checked::Term::Binary(operator, left, right) => {
+                Term::Binary(*operator, self.expression(left).into(), self.expression(right).into())
+            }
+            checked::Term::Builtin(builtin, arguments) => {
+                Term::Builtin(*builtin, arguments.iter().map(|argument| self.expression(argument)).collect())
+            }
+            checked::Term::Widen(narrow) => Term::Widen(self.expression(narrow).into()),
+            checked::Term::Iid(variable) => Term::Iid(self.place(*variable)),
+            checked::Term::Label(variable) => Term::Label(self.place(*variable)),
+        });
+        Expression { term, value_type: expression.value_type, span: expression.span }
+    }
+
+    /// A clause for an atom that has nothing nested in it.
+    fn clause(&mut self, atom: Atom) -> Clause {
+        let (slots, needs, guarded) = match &atom {
+            Atom::Edge { from, to, .. } | Atom::Same(from, to) => (vec![*from, *to], Vec::new(), false),
+            Atom::NoEdge { from, to, .. } => (Vec::new(), vec![*from, *to], false),
+            Atom::OfType { slot, .. } | Atom::OneOf { slot, .. } => (vec![*slot], Vec::new(), false),
+            Atom::Differ(pairs) => (Vec::new(), pairs.iter().flat_map(|&(a, b)| [a, b]).collect(), false),
+            Atom::Let { slot, expression, .. } => (vec![*slot], expression.slots(), expression.is_partial()),
+            Atom::Compare { left, right, .. } => {
+                ([left.slots(), right.slots()].concat(), Vec::new(), left.is_partial() || right.is_partial())
+            }
+            Atom::Like { text, .. } => (Vec::new(), text.slots(), false),
+            Atom::Call(call) => {
+                (call.results.clone(), call.arguments.clone(), self.takes_values(&call.callee))
+            }
+            Atom::Or { .. } | Atom::Not(_) | Atom::Try(_) => (Vec::new(), Vec::new(), false),
+        };
+        let recursive = matches!(&atom, Atom::Call(call) if matches!(call.callee, Callee::Function(id)
+            if self.cycle.is_some() && self.query.functions[id.0].cycle == self.cycle));
+        let mut slots = [slots, needs.clone()].concat();
+        slots.sort_unstable();
+        slots.dedup();
+        self.clauses += 1;
+        Clause { id: self.clauses, atom, slots, needs, guarded, recursive }
+    }
+}

@@ -1,0 +1,332 @@
+//! Plans a pipeline stage by stage, each `match` for what the stages after it demand.
+
+use std::collections::BTreeSet;
+
+use super::Planner;
+use super::demand::{Demand, demands, written};
+use super::lower::usage;
+use super::pattern::{Atom, Pattern};
+use super::search::{Fragment, Goal, Need, Needs, Search};
+use super::slot::{PRESENT, Slot, slots_of};
+use super::stage::{Pipeline, Put, Reduce, Reduction, Sort, Stage, Work, Write};
+use super::step::{Nested, Operation, Step};
+use crate::analyse::checked::{self, Action, Conjunction, Var, WriteBlock};
+use crate::error::{Error, ErrorKind, Result};
+
+/// What a pipeline starts from.
+#[derive(Clone, Copy)]
+pub(super) struct Source<'a> {
+    pub inputs: &'a [Var],
+    pub rows: f64,
+    pub kind: SourceKind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum SourceKind {
+    /// One empty row.
+    Nothing,
+    Given,
+    Calls,
+}
+
+/// A pipeline so far.
+struct Draft {
+    stages: Vec<Stage>,
+    /// Steps that are not yet a stage.
+    steps: Vec<Step>,
+    rows: f64,
+    cost: f64,
+    /// Whether the order of the rows means something to the user.
+    is_ordered: bool,
+    /// Slots that every stage passes on, whatever variables are read later.
+    bookkeeping: Vec<Slot>,
+}
+
+impl Draft {
+    fn add(&mut self, mut fragment: Fragment) {
+        self.cost += self.rows * fragment.cost;
+        self.rows = (self.rows * fragment.fanout).clamp(1e-3, 1e30);
+        self.steps.append(&mut fragment.steps);
+    }
+}
+
+impl Planner<'_> {
+    /// Returns the pipeline, with its estimated cost and rows.
+    pub(super) fn pipeline(
+        &mut self,
+        pipeline: &checked::Pipeline,
+        source: Source,
+        last: Demand,
+    ) -> Result<(Pipeline, f64, f64)> {
+        let stages = &pipeline.stages;
+        let demands = demands(stages, source.inputs, last);
+        let writes = stages.iter().any(|stage| blocks_of(&stage.action).is_some());
+        let bookkeeping = match source.kind {
+            SourceKind::Calls => vec![Slot::CALL],
+            SourceKind::Given if writes => vec![Slot::GIVEN_ROW],
+            _ => Vec::new(),
+        };
+        let is_ordered = source.kind == SourceKind::Given;
+        let mut draft = Draft {
+            stages: Vec::new(),
+            steps: Vec::new(),
+            rows: source.rows,
+            cost: 0.0,
+            is_ordered,
+            bookkeeping,
+        };
+        for (position, stage) in stages.iter().enumerate() {
+            let before = position.checked_sub(1).map_or(source.inputs, |previous| &stages[previous].visible);
+            let around = Around {
+                position,
+                stages,
+                before,
+                demand_before: &demands[position],
+                demand: &demands[position + 1],
+            };
+            self.stage(stage, around, &mut draft).map_err(|error| error.at(stage.span))?;
+        }
+        let carried = self.carried(&demands[stages.len()], &draft);
+        self.close_steps(&mut draft, carried);
+        Ok((Pipeline { stages: draft.stages }, draft.cost, draft.rows))
+    }
+
+    fn stage(&mut self, stage: &checked::Stage, around: Around, draft: &mut Draft) -> Result<()> {
+        let work = match &stage.action {
+            Action::Match(pattern) => {
+                let mut fragment = self.matching(pattern, stage, around, around.demand.goal, draft.rows)?;
+                if draft.is_ordered && around.demand.goal == Goal::Rows && reorders(&fragment.steps) {
+                    fragment = self.wrap(fragment, Operation::Ordered);
+                }
+                return Ok(draft.add(fragment));
+            }
+            Action::Call { function, arguments, results } => {
+                let clauses = self.lowering.lone_call(*function, arguments, results, stage.span);
+                return Ok(draft.add(self.search(&clauses, stage, around, Goal::Rows, draft.rows)?));
+            }
+            Action::Require(variables) => {
+                for tag in self.lowering.places(variables).iter().filter_map(|place| place.tag) {
+                    draft.add(Fragment::of(Operation::Present(tag), Vec::new(), 1.0, 0.9));
+                }
+                return Ok(());
+            }
+            Action::Select => return Ok(()),
+            Action::Distinct if around.demand.goal == Goal::Set => return Ok(()),
+            Action::Distinct => Work::Distinct(slots_of(&self.lowering.places(around.before)).into()),
+            Action::Sort(keys) => {
+                let keys =
+                    keys.iter().map(|key| (self.lowering.place(key.variable), key.descending)).collect();
+                draft.is_ordered = true;
+                Work::Sort(Sort { keys, wanted: wanted(&around.stages[around.position + 1..]) })
+            }
+            Action::Offset(count) => Work::Offset(*count),
+            Action::Limit(count) => Work::Limit(*count),
+            Action::Reduce { groups, reductions } => Work::Reduce(self.reduce(groups, reductions)),
+            Action::Put(pattern, blocks) => return self.put(pattern, blocks, stage, around, draft),
+            Action::Insert(_) | Action::Update(_) | Action::Delete(_) => Work::Write(self.write(around)),
+        };
+        if matches!(work, Work::Distinct(_) | Work::Reduce(_) | Work::Write(_)) {
+            trace(draft);
+        }
+        let carried = self.carried(around.demand_before, draft);
+        self.close_steps(draft, carried);
+        self.push(work, around, draft);
+        Ok(())
+    }
+
+    fn matching(
+        &mut self,
+        pattern: &Conjunction,
+        stage: &checked::Stage,
+        around: Around,
+        goal: Goal,
+        rows: f64,
+    ) -> Result<Fragment> {
+        let read: Vec<Var> = around.demand.read.iter().copied().collect();
+        let clauses = self.lowering.pattern(
+            pattern,
+            around.before,
+            if goal == Goal::Set { &read } else { &stage.visible },
+        );
+        self.search(&clauses, stage, around, goal, rows)
+    }
+
+    fn search(
+        &mut self,
+        clauses: &Pattern,
+        stage: &checked::Stage,
+        around: Around,
+        goal: Goal,
+        rows: f64,
+    ) -> Result<Fragment> {
+        let mut pending: Vec<&Pattern> = vec![clauses];
+        while let Some(pattern) = pending.pop() {
+            for clause in pattern {
+                pending.extend(clause.atom.nested());
+                if let Atom::Call(call) = &clause.atom {
+                    self.plan_callee(call)?;
+                }
+            }
+        }
+        let mut needs = Needs::default();
+        for variable in &stage.visible {
+            let need = if around.demand.read.contains(variable) { Need::Kept } else { Need::Counted };
+            needs.extend(self.lowering.place(*variable).slots().map(|slot| (slot, need)));
+        }
+        let bound = slots_of(&self.lowering.places(around.before));
+        let search =
+            Search::new(&mut self.lowering, &mut self.statistics, &self.functions, &mut self.shuffle);
+        search
+            .run(clauses, &bound, &needs, goal, rows)
+            .ok_or_else(|| Error::new(ErrorKind::Internal, "found no order in which this pattern can run"))
+    }
+
+    fn put(
+        &mut self,
+        pattern: &Conjunction,
+        blocks: &[WriteBlock],
+        stage: &checked::Stage,
+        around: Around,
+        draft: &mut Draft,
+    ) -> Result<()> {
+        let found = self.lowering.slots.fresh();
+        let mut fragment = self.matching(pattern, stage, around, Goal::Rows, draft.rows)?;
+        fragment.then(Fragment::of(
+            Operation::Enumerate { slot: found, words: [PRESENT].into() },
+            vec![found],
+            0.5,
+            1.0,
+        ));
+        fragment.fanout = fragment.fanout.max(1.0);
+        let fragment = self.wrap(fragment, Operation::Try);
+        trace(draft);
+        draft.add(Fragment::of(Operation::Tally, Vec::new(), 0.0, 1.0));
+        draft.add(self.wrap(fragment, Operation::Ordered));
+
+        let mut write = self.write(around);
+        let named: BTreeSet<Var> = written(blocks).into_iter().chain(usage::everywhere(pattern)).collect();
+        let pattern_inputs: Vec<Var> =
+            around.before.iter().copied().filter(|variable| named.contains(variable)).collect();
+        write.put = Some(Put { found, pattern_inputs: slots_of(&self.lowering.places(&pattern_inputs)) });
+        let mut slots: BTreeSet<Slot> = self.carried(around.demand, draft);
+        slots.extend(write.slots.iter().copied().chain([found]));
+        write.slots = slots.iter().copied().collect();
+        self.close_steps(draft, slots);
+        self.push(Work::Write(write), around, draft);
+        Ok(())
+    }
+
+    fn write(&mut self, around: Around) -> Write {
+        self.lowering.places(&written(blocks_of(&around.stages[around.position].action).unwrap_or_default()));
+        let inputs: Vec<_> =
+            around.demand_before.read.iter().map(|&variable| self.lowering.place(variable)).collect();
+        Write { stage: around.position, slots: slots_of(&inputs), inputs, put: None }
+    }
+
+    fn reduce(&mut self, groups: &[Var], reductions: &[checked::Reduction]) -> Reduce {
+        let groups = self.lowering.places(groups);
+        let lower = |reduction: &checked::Reduction| Reduction {
+            reducer: reduction.reducer,
+            input: reduction.input.map(|variable| self.lowering.place(variable)),
+            value_type: self.lowering.common_value_type(reduction.input),
+            output: self.lowering.place(reduction.output),
+            span: reduction.span,
+        };
+        Reduce { groups, reductions: reductions.iter().map(lower).collect() }
+    }
+
+    fn wrap(&mut self, fragment: Fragment, operation: fn(Nested) -> Operation) -> Fragment {
+        let binds = fragment.binds();
+        let nested = Nested { origin: self.lowering.slots.fresh(), steps: fragment.steps.into() };
+        Fragment::of(operation(nested), binds, fragment.cost, fragment.fanout)
+    }
+
+    fn carried(&mut self, demand: &Demand, draft: &Draft) -> BTreeSet<Slot> {
+        let read = demand.read.iter().flat_map(|&variable| self.lowering.place(variable).slots());
+        read.chain(draft.bookkeeping.iter().copied()).collect()
+    }
+
+    /// Makes a stage of the steps so far, after which the slots in `live` are read.
+    fn close_steps(&mut self, draft: &mut Draft, mut live: BTreeSet<Slot>) {
+        if !draft.steps.is_empty() {
+            let (mut steps, carried) = (std::mem::take(&mut draft.steps), live.iter().copied().collect());
+            self.finisher.finish(&mut steps, &mut live, &[]);
+            draft.stages.push(Stage {
+                work: Work::Steps(steps.into()),
+                carried,
+                rows: draft.rows,
+                id: self.next_id(),
+            });
+        }
+    }
+
+    fn push(&mut self, work: Work, around: Around, draft: &mut Draft) {
+        let calls = if draft.bookkeeping.contains(&Slot::CALL) { super::CALLS_AT_ONCE } else { 1.0 };
+        match &work {
+            Work::Limit(count) => draft.rows = draft.rows.min(calls * (*count).max(1) as f64),
+            Work::Reduce(reduce) => {
+                draft.rows = if reduce.groups.is_empty() { calls } else { (draft.rows / 10.0).max(1.0) };
+                draft.is_ordered = false;
+            }
+            _ => {}
+        }
+        let carried = self.carried(around.demand, draft).into_iter().collect();
+        draft.stages.push(Stage { work, carried, rows: draft.rows, id: self.next_id() });
+    }
+
+    fn next_id(&mut self) -> usize {
+        self.finisher.steps += 1;
+        self.finisher.steps - 1
+    }
+}
+
+/// A stage's surroundings.
+#[derive(Clone, Copy)]
+struct Around<'a> {
+    position: usize,
+    stages: &'a [checked::Stage],
+    /// The variables that come in.
+    before: &'a [Var],
+    demand_before: &'a Demand,
+    demand: &'a Demand,
+}
+
+/// Notes which `given` rows got this far, unless that was noted earlier.
+fn trace(draft: &mut Draft) {
+    if draft.bookkeeping == [Slot::GIVEN_ROW] {
+        draft.bookkeeping.clear();
+        draft.steps.push(Step::new(Operation::Trace, Vec::new(), 1.0));
+    }
+}
+
+pub(crate) fn blocks_of(action: &Action) -> Option<&[WriteBlock]> {
+    match action {
+        Action::Insert(blocks) | Action::Put(_, blocks) | Action::Update(blocks) | Action::Delete(blocks) => {
+            Some(blocks)
+        }
+        _ => None,
+    }
+}
+
+/// Whether the steps can give a later row's answers before an earlier one's.
+fn reorders(steps: &[Step]) -> bool {
+    steps.iter().any(|step| match &step.operation {
+        Operation::Or(_) | Operation::Try(_) => true,
+        Operation::Distinct(nested, _) => reorders(&nested.steps),
+        _ => false,
+    })
+}
+
+/// How many rows the stages read at most.
+fn wanted(stages: &[checked::Stage]) -> Option<u64> {
+    let mut skipped: u64 = 0;
+    for stage in stages {
+        match stage.action {
+            Action::Select => {}
+            Action::Offset(count) => skipped = skipped.saturating_add(count),
+            Action::Limit(count) => return Some(skipped.saturating_add(count)),
+            _ => break,
+        }
+    }
+    None
+}

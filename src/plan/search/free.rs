@@ -1,0 +1,183 @@
+//! The clauses that need no choosing: filters, and those that bind a slot to exactly one word.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::{Fragment, Search, Setting};
+use crate::plan::edges::{EdgesId, IndexId};
+use crate::plan::estimate::{CACHED_KEYS, price};
+use crate::plan::expression::{Expression, determines};
+use crate::plan::pattern::{Atom, Clause};
+use crate::plan::slot::Slot;
+use crate::plan::step::{List, Operation};
+use crate::store::Direction;
+use crate::value::{Comparator, ValueType};
+
+impl Search<'_, '_> {
+    /// Removes every such clause, and those that they make so, and marks the slots that they bind.
+    pub(super) fn take_free(&mut self, clauses: &mut Vec<&Clause>, setting: Setting) -> Fragment {
+        let mut fragment = Fragment::empty();
+        let mut taken = vec![false; clauses.len()];
+        let mut waiting: Option<HashMap<Slot, Vec<usize>>> = None;
+        let mut wave: Vec<usize> = (0..clauses.len()).collect();
+        while !wave.is_empty() {
+            let (mut filters, mut binders) = (Vec::new(), Fragment::empty());
+            let mut next = Vec::new();
+            for position in wave {
+                let clause = clauses[position];
+                if taken[position] || clause.guarded {
+                    continue;
+                }
+                let Some(step) = self.direct(clause, setting) else { continue };
+                taken[position] = true;
+                let binds = step.binds();
+                for slot in &binds {
+                    next.extend(
+                        waiting.get_or_insert_with(|| by_slot(clauses)).get(slot).into_iter().flatten(),
+                    );
+                }
+                if binds.is_empty() && binders.steps.is_empty() {
+                    filters.push(step)
+                } else {
+                    binders.then(step)
+                }
+                self.bound.extend(binds);
+            }
+            filters.sort_by(|a, b| {
+                ((a.fanout - 1.0) / a.cost.max(0.1)).total_cmp(&((b.fanout - 1.0) / b.cost.max(0.1)))
+            });
+            filters.into_iter().chain([binders]).for_each(|step| fragment.then(step));
+            wave = next;
+        }
+        let mut taken = taken.into_iter();
+        clauses.retain(|_| taken.next() == Some(false));
+        fragment
+    }
+
+    /// The step for a clause that can run now and gives at most one row for each.
+    pub(super) fn direct(&mut self, clause: &Clause, setting: Setting) -> Option<Fragment> {
+        if !self.all_bound(&clause.needs) {
+            return None;
+        }
+        let filter = |operation, cost, fanout| Fragment::of(operation, Vec::new(), cost, fanout);
+        let ready = self.all_bound(&clause.slots);
+        Some(match &clause.atom {
+            Atom::Edge { edges, from, to } if ready => self.check(*edges, *from, *to, true, setting),
+            Atom::NoEdge { edges, from, to } => self.check(*edges, *from, *to, false, setting),
+            Atom::OfType { implied: true, .. } if ready => Fragment::empty(),
+            Atom::OfType { slot, types, .. } if ready => {
+                // A move that binds a slot has allowed for its own types already.
+                let share =
+                    self.statistics.instances(types.iter().copied()) / self.universe(*slot).unwrap_or(1.0);
+                filter(
+                    Operation::OfType { slot: *slot, types: types.clone() },
+                    price::FILTER,
+                    share.clamp(0.01, 0.99),
+                )
+            }
+            Atom::OneOf { slot, words } if ready => {
+                filter(Operation::OneOf { slot: *slot, words: words.clone() }, price::FILTER, 0.5)
+            }
+            Atom::OneOf { slot, words } if words.len() <= 1 => Fragment::of(
+                Operation::Enumerate { slot: *slot, words: words.clone() },
+                vec![*slot],
+                0.5,
+                1.0,
+            ),
+            Atom::Same(left, right) if ready => {
+                filter(Operation::Same(*left, *right), price::FILTER, self.chance_of_equal(*left))
+            }
+            Atom::Same(left, right) => {
+                let (from, to) =
+                    [(*left, *right), (*right, *left)].into_iter().find(|&(from, _)| self.is_bound(from))?;
+                Fragment::of(Operation::Copy { from, to }, vec![to], 0.5, 1.0)
+            }
+            Atom::Differ(pairs) => filter(Operation::Differ(pairs.clone()), price::FILTER, 0.95),
+            Atom::Let { slot, value_type, expression } if ready => {
+                let computed = self.lowering.slots.fresh();
+                let mut fragment = compute(computed, *value_type, expression);
+                fragment.then(filter(
+                    Operation::Same(computed, *slot),
+                    price::FILTER,
+                    self.chance_of_equal(*slot),
+                ));
+                fragment
+            }
+            Atom::Let { slot, value_type, expression } => compute(*slot, *value_type, expression),
+            Atom::Compare { left, comparator, right } if ready => {
+                let (cost, fanout) = match comparator {
+                    Comparator::Equal => (price::FILTER, 0.01),
+                    Comparator::NotEqual => (price::FILTER, 0.95),
+                    Comparator::Contains => (price::TEXT, 0.1),
+                    _ => (
+                        if left.value_type == Some(ValueType::String) { price::TEXT } else { price::FILTER },
+                        0.35,
+                    ),
+                };
+                filter(
+                    Operation::Compare { left: left.clone(), comparator: *comparator, right: right.clone() },
+                    cost,
+                    fanout,
+                )
+            }
+            Atom::Compare { left, comparator: Comparator::Equal, right } => {
+                [(left, right), (right, left)].into_iter().find_map(|(target, source)| {
+                    let (slot, value_type) = target.lone_slot().filter(|&(slot, _)| !self.is_bound(slot))?;
+                    let known = determines(source.value_type, value_type) && self.all_bound(&source.slots());
+                    known.then(|| compute(slot, value_type, source))
+                })?
+            }
+            Atom::Like { text, pattern } => filter(
+                Operation::Like { text: text.clone(), pattern: pattern.clone() },
+                2.0 * price::TEXT,
+                0.1,
+            ),
+            _ => return None,
+        })
+    }
+
+    fn chance_of_equal(&self, slot: Slot) -> f64 {
+        self.universe(slot).map_or(0.01, f64::recip)
+    }
+
+    /// Tests a pair, from the end where that is cheaper.
+    fn check(&mut self, edges: EdgesId, from: Slot, to: Slot, wanted: bool, setting: Setting) -> Fragment {
+        let index = IndexId { edges, direction: Direction::Forward };
+        let ends = [(List { index, key: from }, to), (List { index: index.reversed(), key: to }, from)];
+        let [forward, reverse] = ends.map(|(list, value)| {
+            let size = self.size(list.index);
+            let search = (size.pairs / size.keys).log2().max(0.0) * 1.5;
+            let cost = self.lookup_price(list, setting) + price::FILTER + search;
+            let fanout = if wanted { size.density() } else { 1.0 - size.density().min(0.9) };
+            Fragment::of(Operation::Check { list, value, wanted }, Vec::new(), cost, fanout)
+        });
+        let reversed = self.random().map_or(reverse.cost < forward.cost, |random| random % 2 == 0);
+        if reversed { reverse } else { forward }
+    }
+
+    pub(super) fn lookup_price(&mut self, list: List, setting: Setting) -> f64 {
+        let near = setting.lead == Some(list.key) || self.size(list.index).key_domain < CACHED_KEYS;
+        if near { price::NEAR_LOOKUP } else { price::FAR_LOOKUP }
+    }
+}
+
+fn compute(slot: Slot, value_type: ValueType, expression: &Arc<Expression>) -> Fragment {
+    Fragment::of(
+        Operation::Compute { slot, value_type, expression: expression.clone() },
+        vec![slot],
+        price::FILTER,
+        1.0,
+    )
+}
+
+/// The positions of the clauses that name each slot.
+pub(super) fn by_slot(clauses: &[&Clause]) -> HashMap<Slot, Vec<usize>> {
+    let mut positions: HashMap<Slot, Vec<usize>> = HashMap::default();
+    for (position, clause) in clauses.iter().enumerate() {
+        for &slot in &clause.slots {
+            positions.entry(slot).or_default().push(position);
+        }
+    }
+    positions
+}

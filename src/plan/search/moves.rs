@@ -1,0 +1,233 @@
+//! The ways to bind a part's next slots from indexes: extend the rows, or scan.
+
+use std::collections::BTreeMap;
+
+use super::{Fragment, Search, Setting};
+use crate::plan::edges::{Edges, IndexId};
+use crate::plan::estimate::price;
+use crate::plan::expression::determines;
+use crate::plan::pattern::{Atom, Clause};
+use crate::plan::slot::Slot;
+use crate::plan::step::{Bounds, Extend, List, Operation, Scan};
+use crate::store::Direction;
+use crate::value::Comparator;
+
+/// With more rows than this, a whole index is scanned for each only if nothing else can be done.
+const FEW_ROWS: f64 = 16.0;
+
+/// One choice of what to do next.
+pub(super) struct Move {
+    pub fragment: Fragment,
+    /// The clauses that hold afterwards.
+    pub clauses: Vec<usize>,
+    /// Whether one row can become several.
+    pub may_multiply: bool,
+    /// Whether the step itself marks the batches in which an existential slot repeats a row.
+    pub marks_repeats: bool,
+    /// The estimated share of the batches that it marks.
+    pub repeat_share: f64,
+    /// The slot by which the rows are then sorted.
+    pub lead: Option<Slot>,
+    /// A factor against trying it first.
+    pub handicap: f64,
+}
+
+impl Move {
+    pub fn new(fragment: Fragment, clauses: Vec<usize>) -> Self {
+        Self {
+            fragment,
+            clauses,
+            may_multiply: true,
+            marks_repeats: false,
+            repeat_share: 1.0,
+            lead: None,
+            handicap: 1.0,
+        }
+    }
+
+    /// Lower for a move that looks better before the rest is planned.
+    pub fn promise(&self) -> f64 {
+        (self.fragment.fanout + self.fragment.cost / 16.0) * self.handicap
+    }
+}
+
+/// What is known about one unbound slot from the slots that are bound.
+#[derive(Default)]
+struct Leads {
+    lists: Vec<List>,
+    excluded: Vec<List>,
+    unequal: Vec<Slot>,
+    clauses: Vec<usize>,
+}
+
+impl Search<'_, '_> {
+    pub(super) fn moves(&mut self, clauses: &[&Clause], setting: Setting) -> Vec<Move> {
+        let mut moves: Vec<Move> = Vec::new();
+        for (slot, leads) in self.leads(clauses) {
+            moves.extend(self.extend(slot, leads, setting));
+        }
+        let mut ready: Vec<&Clause> =
+            clauses.iter().copied().filter(|clause| self.all_bound(&clause.needs)).collect();
+        for &clause in &ready {
+            moves.extend(self.whole_clause(clause, setting));
+        }
+        let unrelated = moves.is_empty() || setting.rows <= FEW_ROWS;
+        let bounds = self.bounds(clauses);
+        ready.retain(|clause| !clause.slots.iter().any(|&slot| self.is_bound(slot)));
+        for clause in ready {
+            match clause.atom {
+                Atom::Edge { edges, from, to } => {
+                    let index = IndexId { edges, direction: Direction::Forward };
+                    for (index, key, value) in [(index, from, to), (index.reversed(), to, from)] {
+                        let bounds = bounds.get(&key).cloned();
+                        if unrelated || bounds.is_some() {
+                            moves.extend(self.scans(index, key, value, bounds, clause, setting));
+                        }
+                    }
+                }
+                Atom::OfType { slot, instances, .. } if unrelated => {
+                    let index = IndexId { edges: instances, direction: Direction::Forward };
+                    let count = self.size(index).keys;
+                    let scan = Scan { index, key: slot, value: None, bounds: None, hidden: false };
+                    let fragment =
+                        Fragment::of(Operation::Scan(scan), vec![slot], count * price::PRODUCE, count);
+                    moves.push(Move { lead: Some(slot), ..Move::new(fragment, vec![clause.id]) });
+                }
+                _ => {}
+            }
+        }
+        moves
+    }
+
+    fn leads(&self, clauses: &[&Clause]) -> BTreeMap<Slot, Leads> {
+        let mut all: BTreeMap<Slot, Leads> = BTreeMap::new();
+        for clause in clauses {
+            let (edges, from, to) = match &clause.atom {
+                Atom::Edge { edges, from, to } | Atom::NoEdge { edges, from, to } => {
+                    (Some(*edges), *from, *to)
+                }
+                Atom::Differ(pairs) if pairs.len() == 1 => (None, pairs[0].0, pairs[0].1),
+                _ => continue,
+            };
+            let (key, slot, direction) = match (self.is_bound(from), self.is_bound(to)) {
+                (true, false) => (from, to, Direction::Forward),
+                (false, true) => (to, from, Direction::Reverse),
+                _ => continue,
+            };
+            let positive = matches!(clause.atom, Atom::Edge { .. });
+            if positive && !self.all_bound(&clause.needs) {
+                continue;
+            }
+            let leads = all.entry(slot).or_default();
+            leads.clauses.push(clause.id);
+            match edges.map(|edges| List { index: IndexId { edges, direction }, key }) {
+                Some(list) if positive => leads.lists.push(list),
+                Some(list) => leads.excluded.push(list),
+                None => leads.unequal.push(key),
+            }
+        }
+        all
+    }
+
+    /// Binds a slot to what all the lists that lead to it have in common.
+    fn extend(&mut self, slot: Slot, leads: Leads, setting: Setting) -> Option<Move> {
+        let Leads { mut lists, excluded, unequal, clauses } = leads;
+        lists.sort_by_cached_key(|list| self.size(list.index).fanout().to_bits());
+        let first = self.size(lists.first()?.index);
+        let (mut fanout, mut cost) = (first.fanout() * self.share(slot, first.value_domain), 0.0);
+        for (position, &list) in lists.iter().chain(&excluded).enumerate() {
+            let size = self.size(list.index);
+            cost += self.lookup_price(list, setting);
+            if position > 0 {
+                let searched = first.fanout() * (size.fanout().max(2.0).log2() + 1.0);
+                cost += price::FILTER + price::MERGE * (first.fanout() + size.fanout()).min(searched);
+                fanout *= if position < lists.len() { size.density() } else { 1.0 - size.density().min(0.9) };
+            }
+        }
+        let produced = if lists.len() == 1 { first.fanout() } else { fanout };
+        cost += unequal.len() as f64 * price::FAR_LOOKUP + produced * price::PRODUCE;
+        let hidden = setting.is_hidden(slot);
+        let extend = Extend { slot, lists, excluded, unequal, summary: None, hidden };
+        let repeat_share = if first.pairs > first.keys * 1.001 { 1.0 } else { 0.1 };
+        let fragment = Fragment::of(Operation::Extend(extend), vec![slot], cost, fanout);
+        Some(Move { marks_repeats: true, repeat_share, ..Move::new(fragment, clauses) })
+    }
+
+    /// The share of `domain` words that have the slot's types.
+    fn share(&self, slot: Slot, domain: f64) -> f64 {
+        self.universe(slot).map_or(1.0, |universe| (universe / domain).min(1.0))
+    }
+
+    /// Scans of an index: of its pairs, and of its keys alone.
+    fn scans(
+        &mut self,
+        index: IndexId,
+        key: Slot,
+        value: Slot,
+        bounds: Option<Bounds>,
+        clause: &Clause,
+        setting: Setting,
+    ) -> [Move; 2] {
+        let size = self.size(index);
+        let limits = bounds.iter().flat_map(|bounds| [&bounds.lower, &bounds.upper]).flatten().count();
+        let within = 0.35_f64.powi(limits as i32);
+        let key_share = self.share(key, size.key_domain);
+        // Sorting a set by its other end takes time, if the store does not hold it that way.
+        let derived = !matches!(*self.lowering.catalogue.get(index.edges).edges, Edges::Stored(_));
+        let per_row =
+            price::PRODUCE + if derived && index.direction == Direction::Reverse { 0.1 } else { 0.0 };
+        let hidden = setting.is_hidden(value);
+        let scan = Scan { index, key, value: Some(value), bounds, hidden };
+        let keys = Operation::Scan(Scan { value: None, hidden: false, ..scan.clone() });
+        let keys = Fragment::of(
+            keys,
+            vec![key],
+            size.key_domain.min(2.0 * size.keys) * within * per_row,
+            size.keys * within * key_share,
+        );
+        let fanout = size.pairs * within * key_share * self.share(value, size.value_domain);
+        let pairs = Fragment::of(
+            Operation::Scan(scan),
+            vec![key, value],
+            (size.pairs + size.keys / 2.0) * within * per_row,
+            fanout,
+        );
+        let repeat_share = if size.pairs > size.keys * 1.001 { 1.0 } else { 0.1 };
+        [
+            Move {
+                lead: Some(key),
+                marks_repeats: !setting.is_hidden(key),
+                repeat_share,
+                ..Move::new(pairs, vec![clause.id])
+            },
+            Move { lead: Some(key), handicap: 1.0 + size.pairs / size.keys, ..Move::new(keys, Vec::new()) },
+        ]
+    }
+
+    /// The limits that comparisons with known values set on unbound slots whose words are in value order.
+    fn bounds(&self, clauses: &[&Clause]) -> BTreeMap<Slot, Bounds> {
+        let mut all: BTreeMap<Slot, Bounds> = BTreeMap::new();
+        for clause in clauses.iter().filter(|clause| !clause.guarded && self.all_bound(&clause.needs)) {
+            let Atom::Compare { left, comparator, right } = &clause.atom else { continue };
+            for (target, comparator, limit) in
+                [(left, Some(*comparator), right), (right, comparator.flipped(), left)]
+            {
+                let Some((slot, value_type)) = target.lone_slot() else { continue };
+                if value_type.is_always_pooled()
+                    || !determines(limit.value_type, value_type)
+                    || !self.all_bound(&limit.slots())
+                {
+                    continue;
+                }
+                let is_lower = match comparator {
+                    Some(Comparator::Greater | Comparator::GreaterOrEqual) => true,
+                    Some(Comparator::Less | Comparator::LessOrEqual) => false,
+                    _ => continue,
+                };
+                let bounds = all.entry(slot).or_insert(Bounds { value_type, lower: None, upper: None });
+                *(if is_lower { &mut bounds.lower } else { &mut bounds.upper }) = Some(limit.clone());
+            }
+        }
+        all
+    }
+}

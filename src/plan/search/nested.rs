@@ -1,0 +1,96 @@
+//! The moves that run one whole clause: a call, a disjunction, a negation, a `try`, or a guarded expression.
+
+use super::moves::Move;
+use super::{Fragment, Goal, Need, Needs, Search, Setting};
+use crate::plan::estimate::price;
+use crate::plan::pattern::{Atom, Call, Callee, Clause, Pattern};
+use crate::plan::step::{Operation, Summary};
+
+/// The rows that a recursive call is taken to give, for want of better knowledge.
+const RECURSIVE_FANOUT: f64 = 20.0;
+
+impl Search<'_, '_> {
+    pub(super) fn whole_clause(&mut self, clause: &Clause, setting: Setting) -> Option<Move> {
+        let (fragment, may_multiply) = match &clause.atom {
+            Atom::OneOf { slot, words } => {
+                let (operation, count) =
+                    (Operation::Enumerate { slot: *slot, words: words.clone() }, words.len() as f64);
+                (Fragment::of(operation, vec![*slot], count * price::PRODUCE, count), true)
+            }
+            Atom::Call(call) => self.call(call, clause),
+            Atom::Or { branches, disjoint } => {
+                (self.disjunction(branches, *disjoint, clause, setting)?, true)
+            }
+            Atom::Try(pattern) => (self.optional(pattern, clause, setting)?, true),
+            Atom::Not(pattern) => {
+                let inside = Setting { needs: &Needs::default(), goal: Goal::Set, ..setting };
+                let plan =
+                    |search: &mut Self, setting: Setting| search.pattern(pattern.iter().collect(), setting);
+                (self.summary(&[clause], Summary::Absent, inside, plan)?, false)
+            }
+            _ if clause.guarded => (self.direct(clause, setting)?, false),
+            _ => return None,
+        };
+        let handicap = if clause.guarded { 100.0 } else { 1.0 };
+        Some(Move { may_multiply, handicap, ..Move::new(fragment, vec![clause.id]) })
+    }
+
+    fn call(&mut self, call: &Call, clause: &Clause) -> (Fragment, bool) {
+        let planned = match call.callee {
+            Callee::Function(id) => self.functions[id.0].as_ref(),
+            Callee::Metadata(..) => None,
+        };
+        let (cost, rows, single) = match planned {
+            Some(function) if function.cycle.is_none() => {
+                (function.cost, function.fanout, function.is_single)
+            }
+            _ => (RECURSIVE_FANOUT * price::CALL, RECURSIVE_FANOUT, false),
+        };
+        let binds = self.unbound(&call.results);
+        let matched = call.results.iter().filter(|&&slot| self.is_bound(slot));
+        let fanout = matched.fold(rows, |rows, &slot| rows / self.universe(slot).unwrap_or(10.0));
+        // A function without parameters runs once for all the rows.
+        let cost = if call.arguments.is_empty() { price::HASH } else { price::CALL + cost }
+            + fanout * price::PRODUCE;
+        let operation =
+            if clause.recursive { Operation::Suspend(call.clone()) } else { Operation::Call(call.clone()) };
+        (Fragment::of(operation, binds, cost, fanout), !single)
+    }
+
+    fn disjunction(
+        &mut self,
+        branches: &[Pattern],
+        disjoint: bool,
+        clause: &Clause,
+        setting: Setting,
+    ) -> Option<Fragment> {
+        let inside = Setting { needs: &shared(clause), goal: Goal::Set, ..setting };
+        let (mut planned, mut cost, mut fanout) = (Vec::new(), 0.0, 0.0);
+        for branch in branches {
+            let branch = self.pattern(branch.iter().collect(), inside)?;
+            (cost, fanout) = (cost + branch.cost + price::FILTER, fanout + branch.fanout);
+            planned.push(branch.steps.into());
+        }
+        let binds = self.unbound(&clause.slots);
+        let leaves_hidden = binds.iter().any(|&slot| setting.is_hidden(slot));
+        let mut fragment = Fragment::of(Operation::Or(planned), binds, cost, fanout);
+        // Where the move binds an existential slot, whoever makes it removes all the repeats.
+        if disjoint || leaves_hidden || setting.goal == Goal::Set {
+            return Some(fragment);
+        }
+        fragment.then(Fragment::of(Operation::MayRepeat, Vec::new(), 0.0, 1.0));
+        Some(self.distinct(fragment, setting, 1.0))
+    }
+
+    fn optional(&mut self, pattern: &Pattern, clause: &Clause, setting: Setting) -> Option<Fragment> {
+        let goal = if setting.goal == Goal::Set { Goal::Set } else { Goal::Rows };
+        let inner =
+            self.pattern(pattern.iter().collect(), Setting { needs: &shared(clause), goal, ..setting })?;
+        let (cost, fanout) = (inner.cost + price::PRODUCE, inner.fanout.max(1.0));
+        Some(Fragment::of(Operation::Try(self.nest(inner.steps)), self.unbound(&clause.slots), cost, fanout))
+    }
+}
+
+fn shared(clause: &Clause) -> Needs {
+    clause.slots.iter().map(|&slot| (slot, Need::Kept)).collect()
+}

@@ -1,0 +1,110 @@
+//! Splits clauses into independent parts, and summarises a part whose slots nobody reads.
+
+use foldhash::HashMap;
+
+use super::{Fragment, Goal, Search, Setting};
+use crate::plan::estimate::price;
+use crate::plan::pattern::{Atom, Clause};
+use crate::plan::slot::Slot;
+use crate::plan::step::{Extend, Operation, Step, Summarise, Summary};
+
+/// Summaries nest no deeper than this.
+const DEEPEST: usize = 48;
+
+impl Search<'_, '_> {
+    /// The groups of clauses that unbound slots connect, each in its original order.
+    pub(super) fn split<'c>(&self, clauses: Vec<&'c Clause>) -> Vec<Vec<&'c Clause>> {
+        fn root(parents: &mut [usize], mut position: usize) -> usize {
+            while parents[position] != position {
+                parents[position] = parents[parents[position]];
+                position = parents[position];
+            }
+            position
+        }
+        let mut parents: Vec<usize> = (0..clauses.len()).collect();
+        let mut first: HashMap<Slot, usize> = HashMap::default();
+        for (position, clause) in clauses.iter().enumerate() {
+            for &slot in clause.slots.iter().filter(|&&slot| !self.is_bound(slot)) {
+                let other = *first.entry(slot).or_insert(position);
+                let (ours, theirs) = (root(&mut parents, position), root(&mut parents, other));
+                parents[ours.max(theirs)] = ours.min(theirs);
+            }
+        }
+        let mut parts = vec![Vec::new(); clauses.len()];
+        for (position, clause) in clauses.into_iter().enumerate() {
+            parts[root(&mut parents, position)].push(clause);
+        }
+        parts.retain(|part| !part.is_empty());
+        parts
+    }
+
+    /// A step that counts or tests a part, if that is all that its caller needs.
+    pub(super) fn summarise(&mut self, clauses: &[&Clause], setting: Setting) -> Option<Fragment> {
+        let unbound =
+            || clauses.iter().flat_map(|clause| &clause.slots).copied().filter(|&slot| !self.is_bound(slot));
+        let nested = clauses.iter().any(|clause| matches!(clause.atom, Atom::Or { .. } | Atom::Try(_)));
+        if setting.depth >= DEEPEST
+            || clauses.iter().any(|clause| clause.recursive)
+            || unbound().any(|slot| setting.is_enumerated(slot))
+            || (unbound().next().is_none() && !nested)
+        {
+            return None;
+        }
+        let counted = unbound().any(|slot| !setting.is_hidden(slot));
+        let goal = if counted { Goal::Weights } else { Goal::Set };
+        if let [Clause { atom: Atom::Try(pattern), .. }] = clauses {
+            if !counted {
+                return Some(Fragment::empty());
+            }
+            let plan =
+                |search: &mut Self, setting: Setting| search.pattern(pattern.iter().collect(), setting);
+            return self.summary(clauses, Summary::CountOrOne, Setting { goal, ..setting }, plan);
+        }
+        let summary = if counted { Summary::Count } else { Summary::Exists };
+        self.summary(clauses, summary, Setting { goal, ..setting }, |search, setting| {
+            search.enumerate(clauses, setting)
+        })
+    }
+
+    /// Summarises the answers to what `plan` makes of some clauses.
+    pub(super) fn summary(
+        &mut self,
+        clauses: &[&Clause],
+        summary: Summary,
+        setting: Setting,
+        plan: impl FnOnce(&mut Self, Setting) -> Option<Fragment>,
+    ) -> Option<Fragment> {
+        let inputs = self.bound_slots(clauses);
+        let different = match inputs[..] {
+            [] => Some(1.0),
+            [input] => self.universe(input),
+            _ => None,
+        };
+        let remembered = different.filter(|&different| {
+            inputs.is_empty()
+                || self.random().map_or(setting.rows > 1.5 * different, |random| random % 2 == 0)
+        });
+        let rows = remembered.unwrap_or(setting.rows).min(setting.rows);
+        let inner = plan(self, Setting { rows, depth: setting.depth + 1, ..setting })?;
+        let fanout = match summary {
+            Summary::Count | Summary::Exists => inner.fanout.min(1.0),
+            Summary::CountOrOne => 1.0,
+            Summary::Absent => 1.0 - inner.fanout.min(0.9),
+        };
+        if let [Step { operation: Operation::Extend(extend), .. }] = &inner.steps[..]
+            && extend.summary.is_none()
+        {
+            // One list knows its length, so its words need not be read.
+            let is_one_list = extend.lists.len() == 1 && extend.excluded.is_empty();
+            let cost = (inner.cost - inner.fanout * price::PRODUCE).max(0.0) + price::FILTER;
+            if is_one_list || remembered.is_none() {
+                let extend = Extend { summary: Some(summary), hidden: false, ..extend.clone() };
+                return Some(Fragment::of(Operation::Extend(extend), Vec::new(), cost, fanout));
+            }
+        }
+        let cost = price::NEAR_LOOKUP + (inner.cost + inner.fanout * price::FILTER) * rows / setting.rows;
+        let nested = self.nest(inner.steps);
+        let summarise = Summarise { nested, inputs, summary, remember: remembered.is_some() };
+        Some(Fragment::of(Operation::Summarise(summarise), Vec::new(), cost, fanout))
+    }
+}

@@ -1,0 +1,123 @@
+//! A planned pipeline, and the functions and documents that are made of pipelines.
+
+use std::sync::Arc;
+
+use super::liveness::Site;
+use super::slot::{Place, Slot};
+use super::step::Steps;
+use crate::analyse::checked::TypeSet;
+use crate::error::Span;
+use crate::value::{Reducer, ValueType};
+
+#[derive(Debug)]
+pub(crate) struct Pipeline {
+    pub stages: Vec<Stage>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Stage {
+    pub work: Work,
+    /// The slots that are read after the stage.
+    pub carried: Arc<[Slot]>,
+    /// The estimated rows after the stage.
+    pub rows: f64,
+    /// Numbered with the steps.
+    pub id: usize,
+}
+
+#[derive(Debug)]
+pub(crate) enum Work {
+    /// Consecutive stages that treat each row by itself.
+    Steps(Steps),
+    Distinct(Arc<[Slot]>),
+    Sort(Sort),
+    Offset(u64),
+    Limit(u64),
+    Reduce(Reduce),
+    Write(Write),
+}
+
+#[derive(Debug)]
+pub(crate) struct Sort {
+    /// Each with whether it descends.
+    pub keys: Vec<(Place, bool)>,
+    /// How many of the first rows of each call are read at most.
+    pub wanted: Option<u64>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Reduce {
+    pub groups: Vec<Place>,
+    pub reductions: Vec<Reduction>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Reduction {
+    pub reducer: Reducer,
+    pub input: Option<Place>,
+    /// The type to which all the input's values widen.
+    pub value_type: ValueType,
+    pub output: Place,
+    pub span: Option<Span>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Write {
+    /// The position of the checked stage, whose blocks say what to write.
+    pub stage: usize,
+    /// The variables that come in and are read here or later.
+    pub inputs: Vec<Place>,
+    /// The slots of the rows that come in.
+    pub slots: Vec<Slot>,
+    pub put: Option<Put>,
+}
+
+/// The steps before a `put` have matched its pattern as if under `try`.
+#[derive(Debug)]
+pub(crate) struct Put {
+    /// Missing in the rows for which the pattern has no answer.
+    pub found: Slot,
+    /// The slots that the pattern reads: rows that agree on them would insert the same.
+    pub pattern_inputs: Vec<Slot>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Function {
+    pub parameters: Vec<Slot>,
+    pub results: Vec<Slot>,
+    pub body: Pipeline,
+    pub returns: Returns,
+    pub cycle: Option<usize>,
+    /// The calls within its cycle, which all lie in the body's last stage.
+    pub sites: Vec<Site>,
+    /// Whether a call gives one row at most.
+    pub is_single: bool,
+    /// The estimates for one call.
+    pub cost: f64,
+    pub fanout: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Returns {
+    Rows,
+    Last,
+    Check,
+}
+
+/// The shape of one JSON value of a fetched document.
+#[derive(Debug)]
+pub(crate) enum Fetch {
+    Object(Vec<(Arc<str>, Fetch)>),
+    Place(Place),
+    Attributes { owner: Place, types: TypeSet, list: bool },
+    AllAttributes(Place),
+    Subquery(Box<Subquery>),
+}
+
+#[derive(Debug)]
+pub(crate) struct Subquery {
+    pub inputs: Vec<Slot>,
+    pub pipeline: Pipeline,
+    pub items: Vec<Fetch>,
+    pub list: bool,
+}

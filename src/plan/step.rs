@@ -1,0 +1,215 @@
+//! The steps that the search chooses: each maps a batch of rows to more batches.
+
+use std::sync::Arc;
+
+use regex::Regex;
+
+use super::edges::IndexId;
+use super::expression::Expression;
+use super::pattern::Call;
+use super::slot::Slot;
+use crate::analyse::checked::TypeSet;
+use crate::value::{Comparator, ValueType, Word};
+
+/// Steps to run one after another.
+pub(crate) type Steps = Arc<[Step]>;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Step {
+    pub operation: Operation,
+    pub binds: Vec<Slot>,
+    /// Slots that no later step reads. Dropping them only saves work.
+    pub dead: Vec<Slot>,
+    /// The estimated rows out for each row in.
+    pub fanout: f64,
+    /// Dense and unique in a finished plan.
+    pub id: usize,
+}
+
+impl Step {
+    pub fn new(operation: Operation, binds: Vec<Slot>, fanout: f64) -> Self {
+        Self { operation, binds, dead: Vec::new(), fanout, id: 0 }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Operation {
+    Scan(Scan),
+    Extend(Extend),
+    /// Keeps the rows whose `value` is, or is not, in the list.
+    Check {
+        list: List,
+        value: Slot,
+        wanted: bool,
+    },
+    OfType {
+        slot: Slot,
+        types: Arc<TypeSet>,
+    },
+    OneOf {
+        slot: Slot,
+        words: Arc<[Word]>,
+    },
+    /// Binds the slot to each of the words.
+    Enumerate {
+        slot: Slot,
+        words: Arc<[Word]>,
+    },
+    /// Keeps the rows in which this tag is not missing.
+    Present(Slot),
+    Copy {
+        from: Slot,
+        to: Slot,
+    },
+    Same(Slot, Slot),
+    Differ(Vec<(Slot, Slot)>),
+    Compute {
+        slot: Slot,
+        value_type: ValueType,
+        expression: Arc<Expression>,
+    },
+    Compare {
+        left: Arc<Expression>,
+        comparator: Comparator,
+        right: Arc<Expression>,
+    },
+    Like {
+        text: Arc<Expression>,
+        pattern: Regex,
+    },
+    /// Results that the step does not bind must equal what their slots hold.
+    Call(Call),
+    /// A call within a cycle. Its rows leave the plan, to wait for the fixpoint at the site with this step's id.
+    Suspend(Call),
+    /// Each branch in turn.
+    Or(Vec<Steps>),
+    /// Also passes on each row that has no answer, with the step's slots missing.
+    Try(Nested),
+    Summarise(Summarise),
+    /// Keeps one of the rows that come from the same row and agree on the slots. Only batches that are
+    /// marked as having repeats are looked at.
+    Distinct(Nested, Vec<Slot>),
+    /// Marks the batch as having repeats.
+    MayRepeat,
+    /// Keeps the rows in the order of those that they come from.
+    Ordered(Nested),
+    /// Notes which `given` rows got this far.
+    Trace,
+    /// Counts the rows that come to a `put`.
+    Tally,
+}
+
+/// The sorted values that an index has for the word in a slot.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct List {
+    pub index: IndexId,
+    pub key: Slot,
+}
+
+/// Binds slots to each key, or each pair, of an index.
+#[derive(Clone, Debug)]
+pub(crate) struct Scan {
+    pub index: IndexId,
+    pub key: Slot,
+    pub value: Option<Slot>,
+    /// It may still give keys outside the bounds, so the comparisons follow as steps of their own.
+    pub bounds: Option<Bounds>,
+    /// Whether the value is existential, so that a key with two marks the batch as having repeats.
+    pub hidden: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Bounds {
+    pub value_type: ValueType,
+    pub lower: Option<Arc<Expression>>,
+    pub upper: Option<Arc<Expression>>,
+}
+
+/// Finds the words that are in all of some lists and in none of some others.
+#[derive(Clone, Debug)]
+pub(crate) struct Extend {
+    pub slot: Slot,
+    /// At least one.
+    pub lists: Vec<List>,
+    pub excluded: Vec<List>,
+    pub unequal: Vec<Slot>,
+    /// What to make of the number of words, in place of binding the slot to each.
+    pub summary: Option<Summary>,
+    /// Whether the slot is existential, so that a row with two words marks the batch as having repeats.
+    pub hidden: bool,
+}
+
+/// What a row makes of the number of its answers, when it has no use for the answers themselves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Summary {
+    /// Its weight is multiplied by the number.
+    Count,
+    /// The same, but no answer counts as one, as after `try`.
+    CountOrOne,
+    Exists,
+    Absent,
+}
+
+/// Steps that run on rows numbered in `origin`, so that their answers can be traced to those rows.
+#[derive(Clone, Debug)]
+pub(crate) struct Nested {
+    pub origin: Slot,
+    pub steps: Steps,
+}
+
+/// Counts each row's answers to a pattern that reads only `inputs`.
+#[derive(Clone, Debug)]
+pub(crate) struct Summarise {
+    pub nested: Nested,
+    pub inputs: Vec<Slot>,
+    pub summary: Summary,
+    /// Whether to keep each count for the rest of the run. Then the only input, if any, is an entity or
+    /// a relation.
+    pub remember: bool,
+}
+
+impl Operation {
+    pub fn nested(&self) -> &[Steps] {
+        match self {
+            Self::Or(branches) => branches,
+            Self::Try(nested)
+            | Self::Distinct(nested, _)
+            | Self::Ordered(nested)
+            | Self::Summarise(Summarise { nested, .. }) => std::slice::from_ref(&nested.steps),
+            _ => &[],
+        }
+    }
+
+    /// The slots that it reads, apart from those that only the steps nested in it read.
+    pub fn reads(&self) -> Vec<Slot> {
+        match self {
+            Self::Scan(Scan { bounds: Some(bounds), .. }) => {
+                bounds.lower.iter().chain(&bounds.upper).flat_map(|bound| bound.slots()).collect()
+            }
+            Self::Extend(extend) => {
+                let keys = extend.lists.iter().chain(&extend.excluded).map(|list| list.key);
+                keys.chain(extend.unequal.iter().copied()).collect()
+            }
+            Self::Check { list, value, .. } => vec![list.key, *value],
+            Self::OfType { slot, .. }
+            | Self::OneOf { slot, .. }
+            | Self::Present(slot)
+            | Self::Copy { from: slot, .. } => vec![*slot],
+            Self::Same(left, right) => vec![*left, *right],
+            Self::Differ(pairs) => pairs.iter().flat_map(|&(left, right)| [left, right]).collect(),
+            Self::Compute { expression, .. } | Self::Like { text: expression, .. } => expression.slots(),
+            Self::Compare { left, right, .. } => [left.slots(), right.slots()].concat(),
+            Self::Call(call) | Self::Suspend(call) => [&call.arguments[..], &call.results].concat(),
+            Self::Summarise(summarise) => summarise.inputs.clone(),
+            Self::Trace => vec![Slot::GIVEN_ROW],
+            Self::Scan(_)
+            | Self::Enumerate { .. }
+            | Self::Or(_)
+            | Self::Try(_)
+            | Self::Distinct(..)
+            | Self::MayRepeat
+            | Self::Tally
+            | Self::Ordered(_) => Vec::new(),
+        }
+    }
+}
