@@ -1,81 +1,130 @@
-//! Runs checked queries: operators over batches of rows, held by column.
+//! Runs plans: steps over batches of rows, held by column.
+//!
+//! [`cursor`] runs [`steps`] on one thread and [`flow`] across several. [`stages`] chains flows into a pipeline,
+//! [`function`] runs pipelines for calls, and [`write`](mod@write) changes the data between two contexts.
 
+mod batch;
+mod budget;
+mod context;
+mod cursor;
+mod evaluate;
+mod fetch;
+mod flow;
+mod function;
+mod given;
+mod index;
+mod lexicon;
+mod program;
 mod request;
+mod runtime;
+mod stages;
+mod steps;
+mod stream;
+mod tuples;
+mod write;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-pub(crate) use request::{Answers, Datum, Document, Given, GivenColumn, Limits, Request, Tuning, WriteCounts};
+pub(crate) use program::Program;
+pub(crate) use request::{
+    Answers, Datum, Document, Given, GivenColumn, Limits, Request, Tuning, WriteCounts,
+};
+pub(crate) use runtime::Runtime;
+pub(crate) use stream::Stream;
 
-use crate::analyse::checked::Query;
+use self::budget::Budget;
+use self::context::{Context, Job};
+use self::cursor::Slices;
+use self::flow::Flow;
+use self::given::Codes;
 use crate::error::Result;
+use crate::plan::stage::Work;
 use crate::store::{Version, Writer};
 
-/// What all the queries of one database share: its threads, started on first use, and its indexes.
-pub(crate) struct Runtime {}
-
-impl Runtime {
-    /// `threads` defaults to one for each core.
-    pub fn new(threads: Option<usize>, tuning: Tuning) -> Self {
-        todo!("{threads:?} {tuning:?}")
-    }
-
-    /// The pool in which to run parallel work, unless there is to be only one thread.
-    pub fn pool(&self) -> Option<&rayon::ThreadPool> {
-        todo!()
-    }
-}
-
-/// A checked query, ready to run any number of times against versions with the same schema.
-pub(crate) struct Program {}
-
-impl Program {
-    pub fn new(_query: Query) -> Self {
-        todo!()
-    }
-
-    pub fn query(&self) -> &Query {
-        todo!()
-    }
-
-    /// The names of the variables in each answer row.
-    pub fn columns(&self) -> &Arc<[String]> {
-        todo!()
-    }
-
-    pub fn writes(&self) -> bool {
-        todo!()
-    }
-}
-
-/// The answers of one query, computed as they are asked for. It is `Send` and borrows nothing.
-pub(crate) struct Stream {}
-
-impl Stream {
-    pub fn next(&mut self) -> Result<Option<Answers>> {
-        todo!()
-    }
-
-    pub fn counts(&self) -> &WriteCounts {
-        todo!()
-    }
-
-    /// The plan with its actual rows and times so far, if the request asked for a profile.
-    pub fn report(&self) -> String {
-        todo!()
-    }
+fn job(
+    runtime: &Arc<Runtime>,
+    program: &Arc<Program>,
+    version: &Version,
+    request: &mut Request,
+) -> Result<Arc<Job>> {
+    let given_rows = request.given.as_ref().map_or(0, |given| given.rows);
+    let budget = Budget::new(std::mem::take(&mut request.limits));
+    budget.check()?;
+    let plan = program.plan(version, given_rows, runtime.tuning.shuffle)?;
+    let own_literals = || program.query().literals.iter().map(|literal| literal.value.clone()).collect();
+    Ok(Arc::new(Job {
+        runtime: runtime.clone(),
+        program: program.clone(),
+        literals: request.literals.take().unwrap_or_else(own_literals),
+        budget,
+        given_rows,
+        traced: (0..if program.writes() { given_rows } else { 0 }).map(|_| AtomicBool::new(false)).collect(),
+        rows_put: AtomicU64::new(0),
+        profile: request.profile.then(|| (0..plan.ids).map(|_| Default::default()).collect()),
+        plan,
+    }))
 }
 
 /// Starts a query that does not write.
-pub(crate) fn read(_: &Arc<Runtime>, _: &Arc<Program>, _: &Version, _: Request) -> Result<Stream> {
-    todo!()
+pub(crate) fn read(
+    runtime: &Arc<Runtime>,
+    program: &Arc<Program>,
+    version: &Version,
+    mut request: Request,
+) -> Result<Stream> {
+    let job = job(runtime, program, version, &mut request)?;
+    let context = Context::new(&job, version);
+    let rows = given::rows(&job, request.given, Codes::Local(&context.lexicon, version))?;
+    let flow = Flow::of(Slices::output(rows, None, context.batch_rows()));
+    let flow = stages::run(&job.plan.pipeline.stages, flow, None, context.scope())?;
+    Ok(Stream::new(context, flow, WriteCounts::default()))
 }
 
 /// Runs every write stage before it returns. After an error the writer is left half changed.
-pub(crate) fn write(_: &Arc<Runtime>, _: &Arc<Program>, _: &mut Writer, _: Request) -> Result<Stream> {
-    todo!()
+pub(crate) fn write(
+    runtime: &Arc<Runtime>,
+    program: &Arc<Program>,
+    writer: &mut Writer,
+    mut request: Request,
+) -> Result<Stream> {
+    let job = job(runtime, program, writer.version(), &mut request)?;
+    let given = request.given;
+    let mut rows = runtime.install(job.given_rows, || given::rows(&job, given, Codes::Stored(writer)))?;
+    let (mut stages, mut charge, mut counts) = (&job.plan.pipeline.stages[..], None, WriteCounts::default());
+    loop {
+        let next = stages.iter().enumerate().find_map(|(position, stage)| match &stage.work {
+            Work::Write(write) => Some((position, stage.id, write)),
+            _ => None,
+        });
+        let context = Context::new(&job, writer.version());
+        let flow = Flow::of(Slices::output(rows, charge.take(), context.batch_rows()));
+        let flow =
+            stages::run(&stages[..next.map_or(stages.len(), |next| next.0)], flow, None, context.scope())?;
+        let Some((position, id, write)) = next else {
+            counts.unmatched = (0..job.traced.len()).filter(|&row| !job.traced[row].load(Relaxed)).collect();
+            return Ok(Stream::new(context, flow, counts));
+        };
+        let (batch, held) = flow.collect(write.slots.iter().copied(), context.scope())?;
+        (rows, charge, stages) = (batch, Some(held), &stages[position + 1..]);
+        // With the context gone, the writer holds the only copy of its version and changes it in place.
+        let locals = context.into_locals();
+        let count = rows.len();
+        let run = || {
+            write::store_values(&write.inputs, &mut rows, &locals, writer)?;
+            write::stage(write, &mut rows, &job, request.upsert, writer, &mut counts)
+        };
+        job.measure(id, || runtime.install(count, run), |()| count)?;
+    }
 }
 
 /// The plan with its estimated rows. Nothing runs.
-pub(crate) fn explain(_: &Arc<Runtime>, _: &Arc<Program>, _: &Version, _: Request) -> Result<String> {
-    todo!()
+pub(crate) fn explain(
+    runtime: &Arc<Runtime>,
+    program: &Arc<Program>,
+    version: &Version,
+    mut request: Request,
+) -> Result<String> {
+    let job = job(runtime, program, version, &mut request)?;
+    Ok(crate::plan::explain(&job.plan, program.query(), version.schema(), &job.literals, None))
 }

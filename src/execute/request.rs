@@ -53,6 +53,16 @@ pub(crate) enum Datum {
     Type(TypeId),
 }
 
+impl Datum {
+    /// The value of a value or an attribute.
+    pub fn into_value(self) -> Option<Value> {
+        match self {
+            Self::Value(value) | Self::Attribute(_, value) => Some(value),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum Document {
     /// Never an entity or a relation.

@@ -1,0 +1,173 @@
+//! Rows held by column.
+
+use std::ops::Range;
+
+use crate::plan::slot::Slot;
+use crate::value::Word;
+
+/// A row's position in a batch.
+pub(super) type Row = u32;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Batch {
+    len: usize,
+    /// Sorted by slot.
+    columns: Vec<(Slot, Vec<Word>)>,
+    /// Whether an existential slot may have made a row here repeat another that is marked too.
+    pub repeats: bool,
+    /// Set on rows that wait at a call within a cycle, and so skip the steps that follow it.
+    pub site: Option<usize>,
+}
+
+impl Batch {
+    /// Rows with no slots.
+    pub fn new(len: usize) -> Self {
+        Self { len, ..Self::default() }
+    }
+
+    /// No rows yet, with these slots.
+    pub fn with_slots(slots: impl IntoIterator<Item = Slot>) -> Self {
+        let mut batch = Self::new(0);
+        slots.into_iter().for_each(|slot| batch.set(slot, Vec::new()));
+        batch
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.columns.iter().map(|(_, words)| words.capacity()).sum::<usize>() * size_of::<Word>()
+    }
+
+    pub fn slots(&self) -> impl Iterator<Item = Slot> {
+        self.columns.iter().map(|column| column.0)
+    }
+
+    fn position(&self, slot: Slot) -> Result<usize, usize> {
+        self.columns.binary_search_by_key(&slot, |column| column.0)
+    }
+
+    pub fn get(&self, slot: Slot) -> Option<&[Word]> {
+        self.position(slot).ok().map(|position| &self.columns[position].1[..])
+    }
+
+    pub fn column(&self, slot: Slot) -> &[Word] {
+        self.get(slot).expect("a plan binds each slot before it reads it")
+    }
+
+    pub fn columns(&self, slots: &[Slot]) -> Vec<&[Word]> {
+        slots.iter().map(|&slot| self.column(slot)).collect()
+    }
+
+    pub fn set(&mut self, slot: Slot, words: Vec<Word>) {
+        debug_assert_eq!(words.len(), self.len);
+        match self.position(slot) {
+            Ok(position) => self.columns[position].1 = words,
+            Err(position) => self.columns.insert(position, (slot, words)),
+        }
+    }
+
+    pub fn fill(&mut self, slot: Slot, word: Word) {
+        self.set(slot, vec![word; self.len]);
+    }
+
+    /// Gives each row its own position, in a slot.
+    pub fn number(&mut self, slot: Slot) {
+        self.set(slot, (0..self.len as Word).collect());
+    }
+
+    pub fn take(&mut self, slot: Slot) -> Option<Vec<Word>> {
+        self.position(slot).ok().map(|position| self.columns.remove(position).1)
+    }
+
+    pub fn remove(&mut self, slots: &[Slot]) {
+        for &slot in slots {
+            self.take(slot);
+        }
+    }
+
+    pub fn into_columns(self) -> impl Iterator<Item = (Slot, Vec<Word>)> {
+        self.columns.into_iter()
+    }
+
+    /// A copy of some columns.
+    pub fn project(&self, slots: &[Slot]) -> Self {
+        let mut projected = Self::new(self.len);
+        slots.iter().for_each(|&slot| projected.set(slot, self.column(slot).to_vec()));
+        projected
+    }
+
+    fn map(&self, len: usize, map: impl Fn(&[Word]) -> Vec<Word>) -> Self {
+        let columns = self.columns.iter().map(|(slot, words)| (*slot, map(words))).collect();
+        Self { len, columns, ..*self }
+    }
+
+    /// A copy of some rows, in any order and any number of times.
+    pub fn select(&self, rows: &[Row]) -> Self {
+        self.map(rows.len(), |words| gather(words, rows))
+    }
+
+    pub fn slice(&self, rows: Range<usize>) -> Self {
+        self.map(rows.len(), |words| words[rows.clone()].to_vec())
+    }
+
+    /// One row, many times.
+    pub fn repeat(&self, row: usize, times: usize) -> Self {
+        self.map(times, |words| vec![words[row]; times])
+    }
+
+    /// Keeps some rows, which ascend, after dropping the slots that are dead.
+    pub fn keep(mut self, rows: &[Row], dead: &[Slot]) -> Self {
+        self.remove(dead);
+        if rows.len() == self.len { self } else { self.select(rows) }
+    }
+
+    /// Adds the rows of a batch that has at least this one's slots.
+    pub fn append(&mut self, other: &Self) {
+        self.len += other.len;
+        for (slot, words) in &mut self.columns {
+            words.extend_from_slice(other.column(*slot));
+        }
+    }
+}
+
+pub(super) fn gather<T: Copy>(items: &[T], rows: &[Row]) -> Vec<T> {
+    rows.iter().map(|&row| items[row as usize]).collect()
+}
+
+/// The positions at which `tests` is true. It does not branch on the outcome, which is often unpredictable.
+#[inline]
+pub(super) fn rows_where(tests: impl ExactSizeIterator<Item = bool>) -> Vec<Row> {
+    let mut rows = vec![0; tests.len()];
+    let mut kept = 0;
+    for (row, keep) in tests.enumerate() {
+        rows[kept] = row as Row;
+        kept += usize::from(keep);
+    }
+    rows.truncate(kept);
+    rows
+}
+
+/// Orders rows by their groups, keeping their order within each. Returns the rows, and where each group starts.
+pub(super) fn group_rows(
+    groups: impl ExactSizeIterator<Item = usize> + Clone,
+    count: usize,
+) -> (Vec<Row>, Vec<Row>) {
+    let mut starts = vec![0; count + 2];
+    groups.clone().for_each(|group| starts[group + 2] += 1);
+    for group in 2..starts.len() {
+        starts[group] += starts[group - 1];
+    }
+    let mut rows = vec![0; groups.len()];
+    for (row, group) in groups.enumerate() {
+        rows[starts[group + 1] as usize] = row as Row;
+        starts[group + 1] += 1;
+    }
+    starts.pop();
+    (rows, starts)
+}

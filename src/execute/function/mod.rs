@@ -1,0 +1,215 @@
+//! Calls a function for a batch of rows at once, once for each different tuple of arguments.
+
+mod fixpoint;
+mod recursion;
+
+use std::sync::{Arc, OnceLock};
+
+use super::Datum;
+use super::batch::{Batch, Row, group_rows, rows_where};
+use super::budget::Charge;
+use super::context::Scope;
+use super::cursor::{Output, Rows};
+use super::index::Span;
+use super::stages;
+use super::steps::{Supply, expand};
+use super::tuples::Tuples;
+use crate::analyse::checked::MetadataQuery;
+use crate::analyse::metadata::{self, Argument};
+use crate::error::Result;
+use crate::plan::slot::{Place, Slot};
+use crate::plan::stage::{Function, Returns};
+use crate::plan::step::Step;
+use crate::plan::{Call, Callee};
+use crate::value::{Value, Word};
+
+/// The rows that some calls return.
+struct Returned {
+    /// The call that each row answers.
+    calls: Vec<Word>,
+    columns: Vec<Vec<Word>>,
+    charge: Charge,
+}
+
+impl Returned {
+    fn new(width: usize, scope: Scope) -> Self {
+        Self { calls: Vec::new(), columns: vec![Vec::new(); width], charge: scope.job.budget.charge() }
+    }
+
+    /// Joining the rows to the caller's takes a second copy.
+    fn charge(&mut self) -> Result<()> {
+        self.charge.set(2 * self.calls.len() * (1 + self.columns.len()) * size_of::<Word>())
+    }
+
+    fn keep(&mut self, rows: &[Row]) {
+        for column in self.columns.iter_mut().chain([&mut self.calls]) {
+            *column = super::batch::gather(column, rows);
+        }
+    }
+
+    fn with_columns(&self, positions: impl Iterator<Item = usize>) -> Vec<&[Word]> {
+        [&self.calls[..]].into_iter().chain(positions.map(|position| &self.columns[position][..])).collect()
+    }
+}
+
+/// Returned rows, grouped by their call and by the results that the caller has already.
+struct Grouped {
+    rows: Arc<Batch>,
+    starts: Vec<Row>,
+    /// Absent if the groups are just the calls.
+    keys: Option<Tuples>,
+    _charge: Charge,
+}
+
+pub(super) fn call(call: &Call, step: &Step, batch: Batch, scope: Scope) -> Result<Output> {
+    let mut distinct = Tuples::new(call.arguments.len(), scope.job.budget.charge());
+    let calls = distinct.number(&batch.columns(&call.arguments), batch.len())?;
+    let matched: Vec<usize> =
+        (0..call.results.len()).filter(|&position| !step.binds.contains(&call.results[position])).collect();
+    let evaluate = || -> Result<Arc<Grouped>> {
+        let arguments = (0..call.arguments.len()).map(|position| distinct.column(position, 0)).collect();
+        let returned = evaluate(call, arguments, distinct.len(), scope)?;
+        group(returned, call, &matched, distinct.len(), &step.dead, scope).map(Arc::new)
+    };
+    let grouped = if call.arguments.is_empty() {
+        // Every batch would make the same call.
+        let once = scope.scratch(step.id, OnceLock::<Arc<Grouped>>::new);
+        let grouped = once.get().cloned().map_or_else(evaluate, Ok)?;
+        once.get_or_init(|| grouped).clone()
+    } else {
+        evaluate()?
+    };
+    let span =
+        |group: Row| Span { start: grouped.starts[group as usize], end: grouped.starts[group as usize + 1] };
+    let spans = match &grouped.keys {
+        None => calls.into_iter().map(span).collect(),
+        Some(keys) => {
+            let calls: Vec<Word> = calls.into_iter().map(Word::from).collect();
+            let known = matched.iter().map(|&position| batch.column(call.results[position]));
+            let columns: Vec<&[Word]> = [&calls[..]].into_iter().chain(known).collect();
+            (0..batch.len()).map(|row| keys.find(&columns, row).map_or(Span::default(), span)).collect()
+        }
+    };
+    expand(batch, spans, Supply::Rows(grouped.rows.clone()), &step.dead)
+}
+
+fn group(
+    returned: Returned,
+    call: &Call,
+    matched: &[usize],
+    calls: usize,
+    dead: &[Slot],
+    scope: Scope,
+) -> Result<Grouped> {
+    let mut keys = (!matched.is_empty()).then(|| Tuples::new(1 + matched.len(), scope.job.budget.charge()));
+    let (order, starts) = match &mut keys {
+        None => group_rows(returned.calls.iter().map(|&call| call as usize), calls),
+        Some(keys) => {
+            let groups =
+                keys.number(&returned.with_columns(matched.iter().copied()), returned.calls.len())?;
+            group_rows(groups.iter().map(|&group| group as usize), keys.len())
+        }
+    };
+    let mut rows = Batch::new(order.len());
+    for (position, (column, &slot)) in returned.columns.into_iter().zip(&call.results).enumerate() {
+        if !matched.contains(&position) && !dead.contains(&slot) {
+            rows.set(slot, column);
+        }
+    }
+    let rows = if order.is_sorted() { rows } else { rows.select(&order) };
+    Ok(Grouped { rows: Arc::new(rows), starts, keys, _charge: returned.charge })
+}
+
+fn batch_of(slots: &[Slot], columns: Vec<Vec<Word>>, rows: usize) -> Batch {
+    let mut batch = Batch::new(rows);
+    slots.iter().zip(columns).for_each(|(&slot, column)| batch.set(slot, column));
+    batch
+}
+
+fn evaluate(call: &Call, arguments: Vec<Vec<Word>>, calls: usize, scope: Scope) -> Result<Returned> {
+    let id = match &call.callee {
+        Callee::Function(id) => *id,
+        Callee::Metadata(query, places) => {
+            return annotations(
+                *query,
+                places,
+                &batch_of(&call.arguments, arguments, calls),
+                call.results.len(),
+                scope,
+            );
+        }
+    };
+    let function = scope.job.plan.function(id);
+    if function.cycle.is_some() {
+        return recursion::solve(id, &arguments, calls, scope);
+    }
+    let mut returned = run(function, batch_of(&function.parameters, arguments, calls), scope)?;
+    if call.distinct && !function.is_single {
+        let columns = returned.with_columns(0..returned.columns.len());
+        let rows =
+            Tuples::new(columns.len(), scope.job.budget.charge()).add_new(&columns, returned.calls.len())?;
+        returned.keep(&rows);
+    }
+    Ok(returned)
+}
+
+fn run(function: &Function, arguments: Batch, scope: Scope) -> Result<Returned> {
+    let calls = arguments.len();
+    let mut flow = stages::call(&function.body.stages, arguments, scope)?;
+    let mut returned = Returned::new(function.results.len(), scope);
+    if function.returns == Returns::Check {
+        let (mut found, mut open) = (vec![0; calls], calls);
+        while open > 0
+            && let Some(batch) = flow.next(scope)?
+        {
+            for &call in batch.column(Slot::CALL) {
+                open -= usize::from(std::mem::replace(&mut found[call as usize], 1) == 0);
+            }
+        }
+        return Ok(Returned { calls: (0..calls as Word).collect(), columns: vec![found], ..returned });
+    }
+    while let Some(batch) = flow.next(scope)? {
+        returned.calls.extend_from_slice(batch.column(Slot::CALL));
+        for (column, &slot) in returned.columns.iter_mut().zip(&function.results) {
+            column.extend_from_slice(batch.column(slot));
+        }
+        returned.charge()?;
+    }
+    if function.returns == Returns::Last {
+        let mut last = vec![0; calls];
+        returned.calls.iter().enumerate().for_each(|(row, &call)| last[call as usize] = row);
+        returned.keep(&rows_where(
+            returned.calls.iter().enumerate().map(|(row, &call)| last[call as usize] == row),
+        ));
+    }
+    Ok(returned)
+}
+
+/// Answers a built-in function that reads `@doc` or `@meta`.
+fn annotations(
+    query: MetadataQuery,
+    places: &[Place],
+    arguments: &Batch,
+    width: usize,
+    scope: Scope,
+) -> Result<Returned> {
+    let mut returned = Returned::new(width, scope);
+    for call in 0..arguments.len() {
+        let argument = |&place: &Place| {
+            Ok(match scope.datum(place, arguments, call)? {
+                Datum::Type(id) => Argument::Type(id),
+                other => Argument::Text(
+                    other.into_value().as_ref().and_then(Value::as_str).unwrap_or_default().into(),
+                ),
+            })
+        };
+        let arguments: Vec<Argument> = places.iter().map(argument).collect::<Result<_>>()?;
+        for row in metadata::evaluate(scope.version.schema(), query, &arguments)? {
+            returned.calls.push(call as Word);
+            for (column, text) in returned.columns.iter_mut().zip(row) {
+                column.push(scope.lexicon.word(&Value::String(text))?);
+            }
+        }
+    }
+    Ok(returned)
+}

@@ -1,0 +1,99 @@
+//! A run with a direct way from each key to its list.
+
+use std::sync::OnceLock;
+
+use super::Span;
+use crate::error::Result;
+use crate::store::{Run, RunView, Words};
+use crate::value::Word;
+
+/// Keys get an array with an entry for every word between them if that is at most this many for each.
+const SPARSEST: u64 = 16;
+
+pub(super) struct Flat {
+    pub run: Run,
+    /// Built at the first look-up, as a scan has no use for it.
+    locator: OnceLock<Locator>,
+}
+
+enum Locator {
+    /// The list of `first + i` is `starts[i]..starts[i + 1]`.
+    Dense { first: Word, starts: Vec<u32> },
+    /// The keys whose distance from `first`, shifted, is `i` are those at `buckets[i]..buckets[i + 1]`.
+    Buckets { first: Word, shift: u32, buckets: Vec<u32> },
+}
+
+impl Flat {
+    pub fn new(run: Run) -> Self {
+        Self { run, locator: OnceLock::new() }
+    }
+
+    pub fn spans(&self, keys: &[Word]) -> Result<Vec<Span>> {
+        let view = self.run.view()?;
+        Ok(match (view.keys, view.starts) {
+            _ if view.keys.is_empty() => vec![Span::default(); keys.len()],
+            (Words::Range { first, count }, None) => {
+                let span = |&key: &Word| {
+                    let at = key.wrapping_sub(first);
+                    Span::new(
+                        at.min(count as Word) as usize,
+                        at.saturating_add(1).min(count as Word) as usize,
+                    )
+                };
+                keys.iter().map(span).collect()
+            }
+            (Words::Range { first, .. }, Some(starts)) => dense(first, starts, keys),
+            _ => match self.locator.get_or_init(|| Locator::new(view)) {
+                Locator::Dense { first, starts } => dense(*first, starts, keys),
+                Locator::Buckets { first, shift, buckets } => {
+                    // Two passes, so that the cache misses of each overlap.
+                    let shifted: Vec<Word> =
+                        keys.iter().map(|key| key.wrapping_sub(*first) >> shift).collect();
+                    let mut spans = dense(0, buckets, &shifted);
+                    for (span, &key) in spans.iter_mut().zip(keys) {
+                        *span = match view.keys.slice(span.range()).position(key) {
+                            Some(offset) => {
+                                let list = view.span(span.start as usize + offset);
+                                Span::new(list.start, list.end)
+                            }
+                            None => Span::default(),
+                        };
+                    }
+                    spans
+                }
+            },
+        })
+    }
+}
+
+fn dense(first: Word, starts: &[u32], keys: &[Word]) -> Vec<Span> {
+    let Some(last) = starts.len().checked_sub(1) else { return vec![Span::default(); keys.len()] };
+    let span = |&key: &Word| {
+        // A key outside the array gets the empty list at its end.
+        let at = key.wrapping_sub(first).min(last as Word) as usize;
+        Span { start: starts[at], end: starts[(at + 1).min(last)] }
+    };
+    keys.iter().map(span).collect()
+}
+
+impl Locator {
+    fn new(view: RunView) -> Self {
+        let (first, count) = (view.keys.get(0), view.keys.len());
+        let reach = view.keys.get(count - 1) - first;
+        let is_dense = reach / SPARSEST <= count as u64;
+        let shift = if is_dense { 0 } else { reach.ilog2().saturating_sub(count.ilog2() + 1) };
+        let mut starts = vec![0; (reach >> shift) as usize + 2];
+        let mut position = 0;
+        view.keys.for_each(|key| {
+            starts[((key - first) >> shift) as usize + 1] +=
+                if is_dense { view.span(position).len() as u32 } else { 1 };
+            position += 1;
+        });
+        let mut total = 0;
+        for start in &mut starts {
+            total += *start;
+            *start = total;
+        }
+        if is_dense { Self::Dense { first, starts } } else { Self::Buckets { first, shift, buckets: starts } }
+    }
+}

@@ -1,0 +1,92 @@
+//! Finds the lists of a few keys in the tables themselves, with no index built.
+
+use super::{ListWords, Lists, Span, build};
+use crate::error::Result;
+use crate::execute::context::Scope;
+use crate::plan::edges::Edges;
+use crate::plan::slot::type_word;
+use crate::store::{Direction, Version};
+use crate::value::Word;
+
+/// The lists, and how many words were read for them.
+pub(super) fn lists(
+    edges: &Edges,
+    direction: Direction,
+    keys: &[Word],
+    scope: Scope,
+) -> Result<(Lists, usize)> {
+    let (mut words, mut spans) = (Vec::new(), Vec::<Span>::with_capacity(keys.len()));
+    let (mut list, mut charge) = (Vec::new(), scope.job.budget.charge());
+    for (row, &key) in keys.iter().enumerate() {
+        if row > 0 && keys[row - 1] == key {
+            spans.push(spans[row - 1]);
+            continue;
+        }
+        list.clear();
+        probe(edges, direction, key, &scope.version, &mut list)?;
+        if !list.is_sorted_by(|a, b| a < b) {
+            list.sort_unstable();
+            list.dedup();
+        }
+        spans.push(Span::new(words.len(), words.len() + list.len()));
+        words.extend_from_slice(&list);
+        if list.len() > scope.batch_rows() {
+            charge.set(words.capacity() * size_of::<Word>())?;
+            scope.job.budget.check()?;
+        }
+    }
+    let read = words.len();
+    Ok((Lists { spans, words: ListWords::Owned(words) }, read))
+}
+
+/// Appends the values of one key, in any order and perhaps more than once.
+fn probe(
+    edges: &Edges,
+    direction: Direction,
+    key: Word,
+    version: &Version,
+    list: &mut Vec<Word>,
+) -> Result<()> {
+    match (edges, direction) {
+        (Edges::Stored(tables), _) => {
+            for &table in tables {
+                version.table(table).probe(direction, key, list)?;
+            }
+        }
+        (Edges::Adjacent(pairs), _) => {
+            let (mut relations, mut players) = (Vec::new(), Vec::new());
+            for &pair in pairs {
+                let [near, far] =
+                    if direction == Direction::Forward { pair } else { pair.reversed() }.tables();
+                version.table(near).probe(Direction::Reverse, key, &mut relations)?;
+                let far = version.table(far);
+                for relation in relations.drain(..) {
+                    far.probe(Direction::Forward, relation, &mut players)?;
+                }
+                list.extend(players.drain(..).filter(|&player| pair.from != pair.to || player != key));
+            }
+        }
+        (Edges::Instances(types), Direction::Forward) => {
+            for &id in types {
+                let exists = if version.schema().kind(id).is_object() {
+                    version.type_of(key) == Some(id) && version.exists(key)?
+                } else {
+                    version.attribute_exists(id, key)?
+                };
+                list.extend(exists.then_some(type_word(id)));
+            }
+        }
+        (Edges::Instances(types), Direction::Reverse) => {
+            if let Some(&id) = types.iter().find(|&&id| type_word(id) == key) {
+                build::instances(version, id)?.view()?.values.append_to(list);
+            }
+        }
+        (Edges::Types(pairs), Direction::Forward) => {
+            list.extend(pairs.iter().filter(|pair| pair.0 == key).map(|pair| pair.1))
+        }
+        (Edges::Types(pairs), Direction::Reverse) => {
+            list.extend(pairs.iter().filter(|pair| pair.1 == key).map(|pair| pair.0))
+        }
+    }
+    Ok(())
+}

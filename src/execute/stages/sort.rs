@@ -1,0 +1,164 @@
+//! The `sort` stage. It is stable, and when a `limit` follows it keeps only the rows that could be among the first.
+
+use std::cmp::Ordering;
+
+use crate::error::Result;
+use crate::execute::batch::{Batch, Row, gather};
+use crate::execute::budget::Charge;
+use crate::execute::context::Scope;
+use crate::execute::cursor::Rows;
+use crate::execute::flow::Flow;
+use crate::execute::steps::rows_comparing;
+use crate::execute::tuples::Tuples;
+use crate::plan::expression::{Expression, Term};
+use crate::plan::slot::{MISSING, Place, Slot};
+use crate::plan::stage::Sort;
+use crate::value::{Comparator, Value, Word, is_pooled};
+
+/// Rows are sorted in pieces of at most this many batches, between which the limits are checked.
+const BATCHES_IN_A_PIECE: usize = 32;
+/// What sorting needs for each row, beside a second copy of it.
+const BYTES_PER_ROW: usize = 32;
+
+pub(super) fn sort(
+    sort: &Sort,
+    carried: &[Slot],
+    mut flow: Flow,
+    is_called: bool,
+    scope: Scope,
+) -> Result<(Batch, Charge)> {
+    let slots = carried.iter().copied().chain(sort.keys.iter().flat_map(|(place, _)| place.slots()));
+    let (mut all, mut charge) = (Batch::with_slots(slots), scope.job.budget.charge());
+    let wanted = sort
+        .wanted
+        .filter(|_| !is_called)
+        .map_or(usize::MAX, |wanted| usize::try_from(wanted).unwrap_or(usize::MAX));
+    let mut cutoff: Option<Cutoff> = None;
+    while let Some(mut batch) = flow.next(scope)? {
+        if let Some(Cutoff { key, comparator, last }) = &cutoff {
+            let rows = rows_comparing(key, *comparator, last, &batch, &scope)?;
+            batch = batch.keep(&rows, &[]);
+        }
+        all.append(&batch);
+        charge.set(2 * all.bytes() + BYTES_PER_ROW * all.len())?;
+        if all.len() > wanted.saturating_mul(2).max(scope.batch_rows() / 2) {
+            all = first_rows(sort, &all, wanted, is_called, scope)?;
+            cutoff = Cutoff::new(sort, &all, scope)?;
+        }
+    }
+    let sorted = first_rows(sort, &all, wanted, is_called, scope)?;
+    charge.set(sorted.bytes())?;
+    Ok((sorted, charge))
+}
+
+/// A row that fails this comparison comes after all the rows that are wanted.
+struct Cutoff {
+    key: Expression,
+    comparator: Comparator,
+    last: Expression,
+}
+
+impl Cutoff {
+    fn new(sort: &Sort, sorted: &Batch, scope: Scope) -> Result<Option<Self>> {
+        let (Some(&(place, descending)), Some(last)) = (sort.keys.first(), sorted.len().checked_sub(1))
+        else {
+            return Ok(None);
+        };
+        let Some(value_type) =
+            place.value_type().filter(|value_type| place.tag.is_none() && value_type.is_ordered())
+        else {
+            return Ok(None);
+        };
+        let value = scope.lexicon.value(value_type, sorted.column(place.word)[last])?;
+        Ok(Some(Self {
+            key: Expression::of(place),
+            comparator: if descending { Comparator::GreaterOrEqual } else { Comparator::LessOrEqual },
+            last: Expression { term: Term::Constant(value), value_type: Some(value_type), span: None },
+        }))
+    }
+}
+
+fn first_rows(sort: &Sort, batch: &Batch, wanted: usize, is_called: bool, scope: Scope) -> Result<Batch> {
+    let mut columns: Vec<Vec<Word>> = Vec::new();
+    columns.extend(is_called.then(|| batch.column(Slot::CALL).to_vec()));
+    for &(place, descending) in &sort.keys {
+        let mut ranks = ranks(place, batch, scope)?;
+        ranks.iter_mut().flatten().filter(|_| descending).for_each(|rank| *rank = !*rank);
+        columns.append(&mut ranks);
+    }
+    let Some((first, rest)) = columns.split_first() else { return Ok(batch.clone()) };
+    let mut rows: Vec<(Word, Row)> = first.iter().copied().zip(0..).collect();
+    sort_first(&mut rows, wanted, scope, |&(a, a_row), &(b, b_row)| {
+        let later_keys = || {
+            rest.iter()
+                .map(|ranks| ranks[a_row as usize].cmp(&ranks[b_row as usize]))
+                .find(|order| order.is_ne())
+        };
+        a.cmp(&b).then_with(|| later_keys().unwrap_or(a_row.cmp(&b_row)))
+    })?;
+    Ok(batch.select(&rows.iter().take(wanted).map(|&(_, row)| row).collect::<Vec<_>>()))
+}
+
+/// Columns of numbers that order the rows as one key does, with missing values first.
+fn ranks(place: Place, batch: &Batch, scope: Scope) -> Result<Vec<Vec<Word>>> {
+    let words = batch.column(place.word);
+    if place.value_type().is_some_and(|value_type| !words.iter().any(|&word| is_pooled(value_type, word))) {
+        let present =
+            place.tag.map(|tag| batch.column(tag).iter().map(|&tag| Word::from(tag != MISSING)).collect());
+        return Ok(present.into_iter().chain([words.to_vec()]).collect());
+    }
+    let columns = batch.columns(&place.slots().collect::<Vec<_>>());
+    let (mut seen, mut charge) =
+        (Tuples::new(columns.len(), scope.job.budget.charge()), scope.job.budget.charge());
+    let (mut numbers, mut firsts) = (vec![0; batch.len()], Vec::new());
+    seen.add(&columns, batch.len(), |row, number, is_new| {
+        numbers[row] = number;
+        firsts.extend(is_new.then_some(row));
+    })?;
+    let mut values: Vec<(Option<Value>, Row)> = Vec::with_capacity(firsts.len());
+    for (row, number) in firsts.into_iter().zip(0..) {
+        let value = scope.datum(place, batch, row)?.into_value();
+        charge.add(
+            size_of::<(Option<Value>, Row)>() + value.as_ref().and_then(Value::as_str).map_or(0, str::len),
+        )?;
+        values.push((value, number));
+    }
+    let order = |(a, _): &(Option<Value>, Row), (b, _): &(Option<Value>, Row)| match (a, b) {
+        (Some(a), Some(b)) => a.sort_order(b),
+        _ => a.is_some().cmp(&b.is_some()),
+    };
+    sort_first(&mut values, usize::MAX, scope, order)?;
+    let mut ranks = vec![0; values.len()];
+    for (rank, equal) in values.chunk_by(|a, b| order(a, b).is_eq()).enumerate() {
+        equal.iter().for_each(|&(_, number)| ranks[number as usize] = rank as Word);
+    }
+    Ok(vec![gather(&ranks, &numbers)])
+}
+
+/// Puts the `wanted` least items first, in order.
+fn sort_first<T: Send>(
+    items: &mut [T],
+    wanted: usize,
+    scope: Scope,
+    order: impl Fn(&T, &T) -> Ordering + Sync,
+) -> Result<()> {
+    let items = if wanted < items.len() { items.select_nth_unstable_by(wanted, &order).0 } else { items };
+    let largest = BATCHES_IN_A_PIECE * scope.batch_rows();
+    let threads = if scope.in_task || items.len() <= largest { 1 } else { scope.job.runtime.threads() };
+    let mut pieces = vec![items];
+    while !pieces.is_empty() {
+        let mut halves: Vec<Vec<&mut [T]>> = (0..threads).map(|_| Vec::new()).collect();
+        scope.job.runtime.share(&mut halves, pieces.into_iter(), |halves, piece| {
+            if piece.len() <= largest {
+                piece.sort_unstable_by(&order);
+            } else {
+                let (lower, _, upper) = piece.select_nth_unstable_by(piece.len() / 2, &order);
+                halves.extend([lower, upper]);
+            }
+            scope.job.budget.check().is_ok()
+        });
+        scope.job.budget.check()?;
+        pieces = halves.into_iter().flatten().collect();
+    }
+    Ok(())
+}

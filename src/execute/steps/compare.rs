@@ -1,0 +1,111 @@
+//! Finds the rows for which a comparison, `contains` or `like` holds.
+
+use regex::Regex;
+
+use crate::error::Result;
+use crate::execute::batch::{Batch, Row, rows_where};
+use crate::execute::context::Context;
+use crate::execute::evaluate::{self, Operand};
+use crate::plan::expression::Expression;
+use crate::value::{Comparator, INLINE_FROM, Needle, Value, ValueType, Word};
+
+pub(in crate::execute) fn rows_comparing(
+    left: &Expression,
+    comparator: Comparator,
+    right: &Expression,
+    batch: &Batch,
+    context: &Context,
+) -> Result<Vec<Row>> {
+    let common = left.value_type.zip(right.value_type).and_then(|(left, right)| left.common(right));
+    let by_identity = matches!(comparator, Comparator::Equal | Comparator::NotEqual);
+    match common {
+        Some(ValueType::String) if comparator == Comparator::Contains => {
+            if right.slots().is_empty()
+                && let Some(Value::String(part)) = evaluate::value(right, batch, 0, context)?
+            {
+                let needle = Needle::new(&part);
+                return rows_of_text(left, batch, context, |text| needle.is_in(text));
+            }
+        }
+        Some(common) if comparator != Comparator::Contains && common != ValueType::DatetimeTz => {
+            let [left, right] = [left, right].map(|side| evaluate::words(side, common, batch, context));
+            let (left, right) = (left?, right?);
+            let is_inline = |operand: &Operand| {
+                operand.as_slice().iter().fold(true, |all, &word| all & (word >= INLINE_FROM))
+            };
+            if by_identity || common.is_always_inline() || (is_inline(&left) && is_inline(&right)) {
+                return Ok(rows_of_words(&left, comparator, &right, batch.len()));
+            }
+            if common == ValueType::String {
+                let text = |operand: &Operand, row| context.lexicon.bytes(common, operand.get(row));
+                return try_rows(batch.len(), |row| {
+                    Ok(comparator.accepts(text(&left, row)?[..].cmp(&text(&right, row)?)))
+                });
+            }
+        }
+        _ => {}
+    }
+    try_rows(batch.len(), |row| {
+        let sides =
+            evaluate::value(left, batch, row, context)?.zip(evaluate::value(right, batch, row, context)?);
+        Ok(sides.is_some_and(|(left, right)| comparator.holds(&left, &right)))
+    })
+}
+
+pub(super) fn rows_like(
+    text: &Expression,
+    pattern: &Regex,
+    batch: &Batch,
+    context: &Context,
+) -> Result<Vec<Row>> {
+    if text.value_type == Some(ValueType::String) {
+        return rows_of_text(text, batch, context, |text| {
+            str::from_utf8(text).is_ok_and(|text| pattern.is_match(text))
+        });
+    }
+    try_rows(batch.len(), |row| {
+        let value = evaluate::value(text, batch, row, context)?;
+        Ok(value.as_ref().and_then(Value::as_str).is_some_and(|text| pattern.is_match(text)))
+    })
+}
+
+fn try_rows(rows: usize, mut test: impl FnMut(usize) -> Result<bool>) -> Result<Vec<Row>> {
+    (0..rows).filter_map(|row| test(row).map(|holds| holds.then_some(row as Row)).transpose()).collect()
+}
+
+/// Tests strings. A column often repeats a few, so recent outcomes are remembered by code.
+fn rows_of_text(
+    text: &Expression,
+    batch: &Batch,
+    context: &Context,
+    test: impl Fn(&[u8]) -> bool,
+) -> Result<Vec<Row>> {
+    let codes = evaluate::words(text, ValueType::String, batch, context)?;
+    let mut recent = [(Word::MAX, false); 64];
+    try_rows(batch.len(), |row| {
+        let code = codes.get(row);
+        let outcome = &mut recent[code as usize % 64];
+        if outcome.0 != code {
+            *outcome = (code, test(&context.lexicon.bytes(ValueType::String, code)?));
+        }
+        Ok(outcome.1)
+    })
+}
+
+/// Compares words whose order is that of their values.
+fn rows_of_words(left: &Operand, comparator: Comparator, right: &Operand, rows: usize) -> Vec<Row> {
+    use std::cmp::Ordering::{Equal, Greater, Less};
+    let [less, equal, greater] = [Less, Equal, Greater].map(|ordering| comparator.accepts(ordering));
+    let holds = |left: Word, right: Word| {
+        (less & (left < right)) | (equal & (left == right)) | (greater & (left > right))
+    };
+    match (left, right) {
+        (Operand::Column(left), Operand::Constant(right)) => {
+            rows_where(left.iter().map(|&left| holds(left, *right)))
+        }
+        (Operand::Column(left), Operand::Column(right)) => {
+            rows_where(left.iter().zip(&right[..]).map(|(&left, &right)| holds(left, right)))
+        }
+        _ => rows_where((0..rows).map(|row| holds(left.get(row), right.get(row)))),
+    }
+}

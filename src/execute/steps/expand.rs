@@ -1,0 +1,221 @@
+//! Joins each row with a span of positions in some arrays, a batch of results at a time.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::execute::batch::{Batch, Row, gather, rows_where};
+use crate::execute::context::Scope;
+use crate::execute::cursor::{Output, Rows};
+use crate::execute::index::{ListWords, Span};
+use crate::plan::slot::Slot;
+use crate::store::{Run, RunView, Words};
+use crate::value::Word;
+
+/// What lies at the positions, and the slots that receive it.
+pub(in crate::execute) enum Supply {
+    Words(Slot, ListWords),
+    /// The positions are those of the run's values.
+    Pairs {
+        run: Run,
+        key: Slot,
+        value: Slot,
+    },
+    /// The positions are those of the run's keys. Keys with no values are left out.
+    Keys {
+        run: Run,
+        key: Slot,
+    },
+    Rows(Arc<Batch>),
+}
+
+enum Positions {
+    Consecutive(Range<usize>),
+    Scattered(Vec<Row>),
+}
+
+impl Positions {
+    fn read(&self, words: Words) -> Vec<Word> {
+        match (self, words) {
+            (Self::Consecutive(range), _) => words.slice(range.clone()).to_vec(),
+            (Self::Scattered(at), Words::Range { first, .. }) => {
+                at.iter().map(|&at| first + Word::from(at)).collect()
+            }
+            (Self::Scattered(at), Words::Narrow { base, offsets }) => {
+                at.iter().map(|&at| base.wrapping_add(offsets[at as usize].into())).collect()
+            }
+            (Self::Scattered(at), Words::Wide(words)) => gather(words, at),
+        }
+    }
+
+    /// The positions of the keys whose values lie at these positions.
+    fn of_keys(self, view: RunView) -> Self {
+        let Some(starts) = view.starts else { return self };
+        let key_at = |position: usize| starts.partition_point(|&start| start as usize <= position) - 1;
+        Self::Scattered(match self {
+            Self::Consecutive(range) => {
+                let mut keys = vec![0; range.len()];
+                let first = key_at(range.start);
+                for (key, &start) in starts
+                    .iter()
+                    .enumerate()
+                    .skip(first)
+                    .take_while(|&(_, &start)| (start as usize) < range.end)
+                {
+                    keys[(start as usize).saturating_sub(range.start)] = key as Row;
+                }
+                spread(&mut keys);
+                keys
+            }
+            Self::Scattered(positions) => {
+                positions.iter().map(|&position| key_at(position as usize) as Row).collect()
+            }
+        })
+    }
+}
+
+/// Carries each ascending number forward over the zeros after it. Unlike a loop for each, it never mispredicts.
+fn spread(numbers: &mut [Row]) {
+    let mut current = 0;
+    for number in numbers {
+        current = current.max(*number);
+        *number = current;
+    }
+}
+
+impl Supply {
+    fn bind(&self, mut batch: Batch, positions: Positions, dead: &[Slot]) -> Result<Batch> {
+        let mut set = |slot: Slot, positions: &Positions, words: Words| {
+            if !dead.contains(&slot) {
+                batch.set(slot, positions.read(words));
+            }
+        };
+        match self {
+            Self::Words(slot, words) => set(*slot, &positions, words.get()?),
+            Self::Pairs { run, key, value } => {
+                let view = run.view()?;
+                set(*value, &positions, view.values);
+                if !dead.contains(key) {
+                    set(*key, &positions.of_keys(view), view.keys);
+                }
+            }
+            Self::Keys { run, key } => {
+                let view = run.view()?;
+                set(*key, &positions, view.keys);
+                if run.distinct_keys() < view.keys.len() {
+                    let indexes = positions.read(Words::Range { first: 0, count: view.keys.len() });
+                    let rows = rows_where(indexes.iter().map(|&index| !view.span(index as usize).is_empty()));
+                    return Ok(batch.keep(&rows, &[]));
+                }
+            }
+            Self::Rows(rows) => {
+                rows.slots().for_each(|slot| set(slot, &positions, Words::Wide(rows.column(slot))))
+            }
+        }
+        Ok(batch)
+    }
+}
+
+/// Each row once for each position in its span.
+pub(in crate::execute) fn expand(
+    mut batch: Batch,
+    spans: Vec<Span>,
+    supply: Supply,
+    dead: &[Slot],
+) -> Result<Output> {
+    let (total, longest) =
+        spans.iter().fold((0, 0), |(total, longest), span| (total + span.len(), span.len().max(longest)));
+    if longest > 1 {
+        batch.remove(dead);
+        let shared = Arc::new(Join { batch, spans, supply, dead: dead.to_vec() });
+        return Ok(Output::rows(Expansion { join: shared, row: 0, offset: 0, left: total }));
+    }
+    // No row becomes two, so if none is lost either, their columns stay where they are.
+    let positions = if total == spans.len() {
+        spans.iter().map(|span| span.start).collect()
+    } else {
+        let rows = rows_where(spans.iter().map(|span| span.start != span.end));
+        batch = batch.keep(&rows, dead);
+        rows.iter().map(|&row| spans[row as usize].start).collect()
+    };
+    supply.bind(batch, Positions::Scattered(positions), dead).map(Output::Batch)
+}
+
+struct Join {
+    batch: Batch,
+    spans: Vec<Span>,
+    supply: Supply,
+    dead: Vec<Slot>,
+}
+
+/// A stretch of a join's results.
+#[derive(Clone)]
+struct Expansion {
+    join: Arc<Join>,
+    /// The next result is at this offset in the span of this row.
+    row: usize,
+    offset: usize,
+    left: usize,
+}
+
+impl Expansion {
+    /// Moves past `count` results. Tells `visit` each row on the way, how many results come before that row's,
+    /// and the position of its first.
+    #[inline]
+    fn pass(&mut self, count: usize, mut visit: impl FnMut(usize, usize, usize)) {
+        self.left -= count;
+        let mut passed = 0;
+        while passed < count {
+            let span = self.join.spans[self.row];
+            visit(self.row, passed, span.start as usize + self.offset);
+            let available = span.len() - self.offset;
+            if available > count - passed {
+                self.offset += count - passed;
+                return;
+            }
+            passed += available;
+            (self.row, self.offset) = (self.row + 1, 0);
+        }
+    }
+}
+
+impl Rows for Expansion {
+    fn next(&mut self, scope: Scope) -> Result<Option<Batch>> {
+        let count = self.left.min(scope.batch_rows());
+        if count == 0 {
+            return Ok(None);
+        }
+        let (row, span) = (self.row, self.join.spans[self.row]);
+        let start = span.start as usize + self.offset;
+        if start + count <= span.end as usize {
+            self.pass(count, |_, _, _| {});
+            let Join { batch, supply, dead, .. } = &*self.join;
+            return supply
+                .bind(batch.repeat(row, count), Positions::Consecutive(start..start + count), dead)
+                .map(Some);
+        }
+        let (mut rows, mut shifts) = (vec![0; count], Vec::with_capacity(count.min(self.join.spans.len())));
+        self.pass(count, |row, passed, position| {
+            rows[passed] = row as Row;
+            shifts.push(position.wrapping_sub(passed) as Row);
+        });
+        spread(&mut rows);
+        let positions = rows
+            .iter()
+            .zip(0..)
+            .map(|(&at, result)| shifts[at as usize - row].wrapping_add(result))
+            .collect();
+        let Join { batch, supply, dead, .. } = &*self.join;
+        supply.bind(batch.select(&rows), Positions::Scattered(positions), dead).map(Some)
+    }
+
+    fn splittable(&self) -> usize {
+        self.left
+    }
+
+    fn split(&mut self, rows: usize) -> Option<Box<dyn Rows>> {
+        let first = Self { left: rows.min(self.left), ..self.clone() };
+        self.pass(first.left, |_, _, _| {});
+        Some(Box::new(first))
+    }
+}

@@ -1,0 +1,60 @@
+//! Binds one more slot, or counts its values, from the lists that the bound slots lead to.
+
+use super::intersect::Intersection;
+use super::summarise::apply_summary;
+use super::{Supply, expand};
+use crate::error::Result;
+use crate::execute::batch::Batch;
+use crate::execute::context::Scope;
+use crate::execute::cursor::Output;
+use crate::execute::index::{ListWords, Lists, Span};
+use crate::plan::step::{Extend, List, Step};
+use crate::value::Word;
+
+pub(super) fn extend(extend: &Extend, step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
+    let find = |lists: &[List]| -> Result<Vec<Lists>> {
+        lists.iter().map(|list| scope.lists(list.index, batch.column(list.key))).collect()
+    };
+    let (mut lists, excluded) = (find(&extend.lists)?, find(&extend.excluded)?);
+    let unequal = batch.columns(&extend.unequal);
+    let is_one_list = lists.len() == 1 && excluded.is_empty();
+    if let Some(summary) = extend.summary {
+        let counts = if is_one_list {
+            lengths(&lists[0], &unequal)?
+        } else {
+            let mut counts = Vec::with_capacity(batch.len());
+            Intersection::new(&lists, &excluded, &unequal)?.for_each(scope, |words| {
+                counts.push(words.len() as u64);
+                Ok(())
+            })?;
+            counts
+        };
+        return Ok(Output::Batch(apply_summary(summary, counts, batch, &step.dead)));
+    }
+    if !is_one_list || !unequal.is_empty() {
+        let (mut all, mut spans, mut charge) =
+            (Vec::new(), Vec::with_capacity(batch.len()), scope.job.budget.charge());
+        Intersection::new(&lists, &excluded, &unequal)?.for_each(scope, |words| {
+            spans.push(Span::new(all.len(), all.len() + words.len()));
+            all.extend_from_slice(words);
+            charge.set(all.capacity() * size_of::<Word>())
+        })?;
+        lists[0] = Lists { spans, words: ListWords::Owned(all) };
+    }
+    let Lists { spans, words } = lists.swap_remove(0);
+    batch.repeats |= extend.hidden && spans.iter().any(|span| span.len() > 1);
+    expand(batch, spans, Supply::Words(extend.slot, words), &step.dead)
+}
+
+/// The length of each row's list, not counting the row's words in the `unequal` columns.
+fn lengths(lists: &Lists, unequal: &[&[Word]]) -> Result<Vec<u64>> {
+    let words = lists.words.get()?;
+    let mut counts: Vec<u64> = lists.spans.iter().map(|span| span.len() as u64).collect();
+    for (position, column) in unequal.iter().enumerate() {
+        for (row, ((count, span), &word)) in counts.iter_mut().zip(&lists.spans).zip(*column).enumerate() {
+            let is_new = unequal[..position].iter().all(|earlier| earlier[row] != word);
+            *count -= u64::from(is_new & words.slice(span.range()).position(word).is_some());
+        }
+    }
+    Ok(counts)
+}
