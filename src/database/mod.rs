@@ -185,6 +185,11 @@ impl Database {
         self.0.engine.current()
     }
 
+    /// Runs work on `rows` rows, inside the database's thread pool if they are many.
+    pub(crate) fn install<T: Send>(&self, rows: usize, work: impl FnOnce() -> T + Send) -> T {
+        self.0.runtime.install(rows, work)
+    }
+
     /// The threads that share this database's work, unless there is to be only one.
     pub(crate) fn pool(&self) -> Option<&rayon::ThreadPool> {
         self.0.runtime.pool()

@@ -63,11 +63,9 @@ pub(super) struct Writing {
     /// Absent once a failed change has closed the transaction.
     writer: Option<Writer>,
     allowed: QueryKind,
-    rows_written: u64,
+    /// Decides whether the checks at commit are worth sharing between threads.
+    rows_written: usize,
 }
-
-/// From this many written rows on, the checks at commit are worth sharing between threads.
-const BULK_ROWS: u64 = 20_000;
 
 impl Writing {
     pub fn begin(database: &Database, allowed: QueryKind) -> Result<Self> {
@@ -101,13 +99,13 @@ impl Writing {
         let mut writer = self.writer.take().ok_or_else(closed)?;
         let answers = self.database.run_write(statement, query, &mut writer)?;
         self.writer = Some(writer);
-        self.rows_written += answers.rows_written();
+        self.rows_written = self.rows_written.saturating_add(answers.rows_written());
         Ok(answers)
     }
 
     #[cfg(feature = "transfer")]
     fn bulk_writer(&mut self) -> Result<&mut Writer> {
-        self.rows_written += BULK_ROWS;
+        self.rows_written = usize::MAX;
         self.writer.as_mut().ok_or_else(closed)
     }
 
@@ -126,10 +124,7 @@ impl Writing {
             schema.check_complete()?;
             analyse::check_functions(schema)?;
         }
-        let commit = match (self.rows_written >= BULK_ROWS).then(|| self.database.pool()).flatten() {
-            Some(pool) => pool.install(|| writer.finish())?,
-            None => writer.finish()?,
-        };
+        let commit = self.database.install(self.rows_written, || writer.finish())?;
         self.ticket.commit(commit)
     }
 }

@@ -35,7 +35,7 @@ fn shop(path: &std::path::Path) -> Database {
 
 fn iids(answers: Answers) -> Result<BTreeSet<String>> {
     let iid = |concept| match concept {
-        Some(Concept::Entity(instance)) => instance.iid(),
+        Some(Concept::Instance(instance)) => instance.iid(),
         other => panic!("{other:?} is not an entity"),
     };
     answers.map(|answer| Ok(iid(answer?.concept("c")?))).collect()

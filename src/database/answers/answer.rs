@@ -95,16 +95,20 @@ impl Answer {
     /// Use an `Option` where it may be missing. Dates, times, durations and decimals arrive as the
     /// text that `chrono`, `jiff` and `rust_decimal` read. An instance read as a string is its iid.
     pub fn get<T: DeserializeOwned>(&self, name: &str) -> Result<T> {
-        T::deserialize(self.field(name)?)
-            .map_err(|error| Error::new(ErrorKind::Input, format!("cannot read `{name}`: {error}")))
+        let field = self.field(name)?;
+        T::deserialize(field).map_err(|error| {
+            Error::new(ErrorKind::Input, format!("cannot read `{name}`: {}", field.misread(&error)))
+        })
     }
 
     /// The whole answer as a `T`: a struct or map by name, a tuple by position, or a row's only value.
     ///
     /// A struct's field `first_name` also takes `first-name`.
     pub fn deserialize<T: DeserializeOwned>(&self) -> Result<T> {
-        T::deserialize(self.node())
-            .map_err(|error| Error::new(ErrorKind::Input, format!("cannot read the answer: {error}")))
+        let node = self.node();
+        T::deserialize(node).map_err(|error| {
+            Error::new(ErrorKind::Input, format!("cannot read the answer: {}", node.misread(&error)))
+        })
     }
 
     /// What a row's variable, or a document's key, holds: `None` if it is missing from this answer.

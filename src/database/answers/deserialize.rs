@@ -17,6 +17,14 @@ impl<'a> Node<'a> {
         }
     }
 
+    /// Why the node could not be read, in clearer words than serde has for a missing value.
+    pub(super) fn misread(self, error: &Error) -> String {
+        match self.scalar().form() {
+            Form::Null => "it is missing from this answer, so read it as an `Option`".into(),
+            _ => error.to_string(),
+        }
+    }
+
     fn visit_map<'de, V: Visitor<'de>>(
         self,
         fields: &'static [&'static str],
@@ -180,11 +188,6 @@ impl<'a, 'de, I: Iterator<Item = (&'a str, Node<'a>)>> MapAccess<'de> for Entrie
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value, Error> {
         let (key, node) =
             self.pending.take().ok_or_else(|| Error::custom("a value was asked for before its key"))?;
-        seed.deserialize(node).map_err(|error| match node.form() {
-            Form::Null => {
-                Error::custom(format!("`{key}` is missing from this answer, so it needs an `Option`"))
-            }
-            _ => Error::custom(format!("in `{key}`: {error}")),
-        })
+        seed.deserialize(node).map_err(|error| Error::custom(format!("in `{key}`: {}", node.misread(&error))))
     }
 }

@@ -118,8 +118,7 @@ impl Answers {
         Ok(())
     }
 
-    /// The next answers in bulk, for a caller that never reads them one by one.
-    pub(crate) fn next_batch(&mut self) -> Result<Option<execute::Answers>> {
+    fn next_batch(&mut self) -> Result<Option<execute::Answers>> {
         let Some(source) = &mut self.source else { return Ok(None) };
         source.ready.pop_front().map_or_else(|| source.compute(), |batch| Ok(Some(batch)))
     }
@@ -174,9 +173,9 @@ impl Answers {
         })
     }
 
-    pub(super) fn rows_written(&self) -> u64 {
+    pub(super) fn rows_written(&self) -> usize {
         let counts = self.source.as_ref().map(|source| source.stream.counts());
-        counts.map_or(0, |counts| counts.inserted + counts.updated + counts.deleted)
+        counts.map_or(0, |counts| (counts.inserted + counts.updated + counts.deleted) as usize)
     }
 
     /// What the query wrote.

@@ -54,6 +54,10 @@ impl Table {
 
     fn push(&mut self, row: Captured) -> Result<(), String> {
         match row {
+            // An instance, as answers write one, is a lone cell and not a row.
+            Captured::Named(fields) if fields.iter().map(|field| &field.0).eq(["type", "iid"]) => {
+                self.push(Captured::Listed(vec![Captured::Named(fields)]))
+            }
             Captured::Named(fields) if self.names.len() == self.columns.len() => {
                 for (expected, (name, cell)) in fields.into_iter().enumerate() {
                     let column = self.column_named(name, expected);
@@ -113,8 +117,9 @@ impl Table {
         }
         if self.columns.len() != variables.len() {
             let (found, wanted) = (self.columns.len(), variables.len());
+            let cells = if found == 1 { "cell" } else { "cells" };
             return Err(input_error(format!(
-                "the input rows have {found} cells, but `given` declares {wanted}"
+                "each input row has {found} {cells}, but `given` declares {wanted}"
             )));
         }
         let columns = variables.iter().enumerate().map(|(column, variable)| convert(column, variable));
