@@ -1,0 +1,53 @@
+//! Measures the engine's own paths, each as a ratio within one run: `cargo bench [-- NAME]`.
+
+mod network;
+mod planning;
+mod queries;
+mod transactions;
+
+use std::time::{Duration, Instant};
+
+use typelog::Result;
+
+type Benchmark = fn() -> Result<()>;
+
+const BENCHMARKS: [(&str, Benchmark); 7] = [
+    ("prepared", queries::prepared),
+    ("threads", queries::threads),
+    ("wear", queries::after_small_commits),
+    ("planning", planning::sizes),
+    ("order", planning::statement_order),
+    ("concurrent", transactions::concurrent_commits),
+    ("scale", transactions::at_two_scales),
+];
+
+fn main() -> Result<()> {
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    for (name, benchmark) in BENCHMARKS {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            println!("{name}");
+            benchmark()?;
+        }
+    }
+    Ok(())
+}
+
+/// The median time of some runs of `work`, after one to warm up.
+fn median(runs: usize, mut work: impl FnMut() -> Result<()>) -> Result<Duration> {
+    work()?;
+    let mut times = Vec::new();
+    for _ in 0..runs {
+        let started = Instant::now();
+        work()?;
+        times.push(started.elapsed());
+    }
+    times.sort();
+    Ok(times[runs / 2])
+}
+
+/// Prints two times, and the second divided by the first.
+fn compare(what: &str, (first_name, first): (&str, Duration), (second_name, second): (&str, Duration)) {
+    let ratio = second.as_secs_f64() / first.as_secs_f64();
+    println!("  {what:<28} {first_name:>14} {first:>10.2?} {second_name:>14} {second:>10.2?} {ratio:>7.2}x");
+}
