@@ -195,7 +195,7 @@ fn calls_from_inside_the_hosts_rayon_pool_do_not_deadlock() {
         1 => db.checkpoint(),
         2 => db
             .run("match $c isa customer, has number $n; reduce $sum = sum($n);")
-            .map(|rows| drop(rows.count())),
+            .map(|rows| rows.for_each(drop)),
         3 => db.run(&format!("define entity kind{job};")).map(drop),
         _ => move_cash(db, 0, 1),
     };
