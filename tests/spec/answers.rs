@@ -38,9 +38,10 @@ impl World {
             "each answer satisfies" => {
                 |world, answers, step, _| world.each_satisfies(answers, &step.docstring)
             }
-            "verify answer set is equivalent for query" => {
-                |world, answers, step, _| same(identities(&world.read(&step.docstring)?), identities(answers))
-            }
+            "verify answer set is equivalent for query" => |world, answers, step, _| {
+                let other = world.read(&step.docstring)?;
+                same(identities(&other, answers), identities(answers, &other))
+            },
             _ if text.starts_with("result is a single row with variable '") => {
                 |world, answers, step, cell| {
                     let variable = step.text.split('\'').nth(1).unwrap_or_default();
@@ -161,10 +162,13 @@ fn query_type(answers: &Collected) -> String {
     format!("{:?}", answers.kind).to_lowercase()
 }
 
-/// The rows in a form that does not depend on the order of rows or of columns.
-fn identities(answers: &Collected) -> Vec<Vec<String>> {
+/// The rows in a form that does not depend on the order of rows or of columns. The spec's equivalent
+/// queries may name a variable differently, so only the names that `other` shares are kept.
+fn identities(answers: &Collected, other: &Collected) -> Vec<Vec<String>> {
     let row = |answer: &Answer| {
-        let cells = answers.columns.iter().zip(answer.concepts());
+        let cells =
+            answers.columns.iter().map(|name| if has_variable(other, name) { &name[..] } else { "_" });
+        let cells = cells.zip(answer.concepts());
         sorted(cells.map(|(name, concept)| format!("{name}={}", identity(concept.as_ref()))).collect())
     };
     sorted(answers.all.iter().map(row).collect())
@@ -179,7 +183,7 @@ fn has_document(answers: &Collected, step: &Step) -> Check<bool> {
     Ok(documents?.into_iter().any(|document| normal_form(document) == expected))
 }
 
-/// The spec gives no meaning to the order of a list, and writes some integers with a fraction.
+/// The spec gives no meaning to the order of a list, writes some integers with a fraction, and rounds doubles.
 fn normal_form(json: Json) -> Json {
     match json {
         Json::Array(items) => {
@@ -190,7 +194,8 @@ fn normal_form(json: Json) -> Json {
         Json::Object(entries) => entries.into_iter().map(|(key, value)| (key, normal_form(value))).collect(),
         Json::Number(number) => match number.as_f64().filter(|_| number.is_f64()) {
             Some(double) if double == double as i64 as f64 => Json::from(double as i64),
-            _ => Json::Number(number),
+            Some(double) => Json::from(format!("{double:.12e}").parse().unwrap_or(double)),
+            None => Json::Number(number),
         },
         other => other,
     }

@@ -1,6 +1,6 @@
 //! The cells of the spec's tables, such as `attr:name:Ann`, and the concepts that they describe.
 
-use typelog::{Concept, Value, ValueType};
+use typelog::{Concept, DatetimeTz, Value, ValueType};
 
 use crate::world::{Check, World, fail};
 
@@ -83,6 +83,11 @@ fn parse(value_type: ValueType, text: &str) -> typelog::Result<Value> {
 fn is_written(value: &Value, text: &str) -> bool {
     match value {
         Value::Double(double) => rounds_to(*double, text.trim().trim_end_matches("dec")),
+        // The spec may write a time in a named zone with the offset that the zone has then.
+        Value::DatetimeTz(time) => parse(ValueType::DatetimeTz, text).is_ok_and(|expected| {
+            let at_offset = DatetimeTz::at_offset(time.utc(), time.offset_seconds());
+            expected == *value || Some(expected) == at_offset.map(Value::DatetimeTz)
+        }),
         _ => parse(value.value_type(), text).is_ok_and(|expected| expected == *value),
     }
 }

@@ -205,7 +205,7 @@ impl<'a> Block<'_, 'a> {
     }
 
     fn set_value(&mut self, attribute: Var, value: &'a ast::Expression, span: Span) -> Result<()> {
-        let (verb, name) = (self.verb, self.checker.name(attribute));
+        let verb = self.verb;
         let value = match &value.kind {
             ExpressionKind::Literal(literal) => self.checker.literal(literal)?,
             ExpressionKind::Variable(variable) => Expression {
@@ -224,6 +224,7 @@ impl<'a> Block<'_, 'a> {
             }
         };
         let Some(&index) = self.draft_of.get(&attribute) else {
+            let name = self.checker.name(attribute);
             return Err(invalid(
                 span,
                 format!("{name} is bound already, so `{verb}` cannot give it a value"),
@@ -231,7 +232,7 @@ impl<'a> Block<'_, 'a> {
             .with_help("an attribute never changes: `update` its owner to have another"));
         };
         match self.drafts[index].value.replace(value) {
-            Some(_) => Err(invalid(span, format!("{name} is given two values"))),
+            Some(_) => Err(invalid(span, format!("{} is given two values", self.checker.name(attribute)))),
             None => Ok(()),
         }
     }

@@ -229,10 +229,6 @@ impl<'a> Lowering<'a> {
         let received: HashSet<Var> = usage::all_received(conjunction).collect();
         let mut required: BTreeSet<Var> = usage::required(conjunction).collect();
         required.extend(
-            usage::required_by_negations(conjunction)
-                .filter(|variable| received.contains(variable) || self.outer.contains_key(variable)),
-        );
-        required.extend(
             conjunction.types.keys().filter(|variable| {
                 !(received.contains(variable) && self.query.variables[variable.0].optional)
             }),

@@ -66,13 +66,6 @@ pub(super) fn required(conjunction: &Conjunction) -> impl Iterator<Item = Var> {
     conjunction.constraints.iter().flat_map(operands)
 }
 
-/// The variables that the constraints directly under one of its negations cannot hold without.
-pub(super) fn required_by_negations(conjunction: &Conjunction) -> impl Iterator<Item = Var> {
-    let negations =
-        conjunction.constraints.iter().filter(|constraint| matches!(constraint, Constraint::Not { .. }));
-    negations.flat_map(nested).flat_map(required)
-}
-
 /// The variables that it receives from calls, disjunctions and `try`.
 pub(super) fn all_received(conjunction: &Conjunction) -> impl Iterator<Item = Var> {
     conjunction.constraints.iter().flat_map(received).copied()

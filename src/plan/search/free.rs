@@ -24,6 +24,8 @@ impl Search<'_, '_> {
         while !wave.is_empty() {
             let (mut filters, mut binders) = (Vec::new(), Fragment::empty());
             let mut next = Vec::new();
+            // A tag says whether a word means anything, so it is tested before the word is used.
+            wave.sort_by_key(|&position| !matches!(clauses[position].atom, Atom::OneOf { .. }));
             for position in wave {
                 let clause = clauses[position];
                 if taken[position] || clause.guarded {
@@ -37,7 +39,9 @@ impl Search<'_, '_> {
                         waiting.get_or_insert_with(|| by_slot(clauses)).get(slot).into_iter().flatten(),
                     );
                 }
-                if binds.is_empty() && binders.steps.is_empty() {
+                if matches!(clause.atom, Atom::OneOf { .. }) {
+                    fragment.then(step)
+                } else if binds.is_empty() && binders.steps.is_empty() {
                     filters.push(step)
                 } else {
                     binders.then(step)
