@@ -20,6 +20,8 @@ mod text_reader;
 
 use std::rc::Rc;
 
+use rayon::prelude::*;
+
 pub(super) use csv::{Delimited, Field, REASON_COLUMN, is_reason, needs_guard};
 pub use dialect::{DateOrder, DecimalMark, Dialect};
 pub(super) use source::{Fingerprint, Source};
@@ -46,6 +48,20 @@ pub(super) struct Request<'a> {
     pub keep_text: bool,
     /// Lends its threads.
     pub database: &'a Database,
+}
+
+impl Request<'_> {
+    /// Does the work for each of some blocks, on the database's threads if there are several.
+    fn map_blocks<T: Send>(&self, blocks: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        if blocks < 2 {
+            return (0..blocks).map(work).collect();
+        }
+        // A database with one thread has no pool, and rayon's global one must not stand in for it.
+        self.database.install(usize::MAX, || match rayon::current_thread_index() {
+            Some(_) => (0..blocks).into_par_iter().map(&work).collect(),
+            None => (0..blocks).map(&work).collect(),
+        })
+    }
 }
 
 /// Some consecutive rows.

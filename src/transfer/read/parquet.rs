@@ -15,7 +15,6 @@ use parquet::arrow::arrow_reader::{
 };
 use parquet::basic::{ConvertedType, Type as Physical};
 use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
-use rayon::prelude::*;
 
 use super::cell::required;
 use super::{Block, Delimited, Reader, Request, Source, names};
@@ -126,11 +125,7 @@ impl Reader for ParquetReader<'_> {
             batches.push((first_row, batch));
         }
         let layout = &self.layout;
-        let block = |(first_row, batch): &(u64, RecordBatch)| layout.block(batch, *first_row);
-        match (batches.len() > 1).then(|| layout.request.database.pool()).flatten() {
-            Some(pool) => pool.install(|| batches.par_iter().map(block).collect()),
-            None => batches.iter().map(block).collect(),
-        }
+        layout.request.map_blocks(batches.len(), |at| layout.block(&batches[at].1, batches[at].0)).into_iter().collect()
     }
 
     fn share_read(&self) -> Option<f64> {

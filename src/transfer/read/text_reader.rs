@@ -5,8 +5,6 @@
 use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
-use rayon::prelude::*;
-
 use super::cell::{Cell, CellReader, Problem, Style};
 use super::csv::Delimited;
 use super::json::{Json, looks_like_json};
@@ -111,10 +109,7 @@ impl<'a, 's> Pass<'a, 's> {
     fn map<T: Send>(&self, ends: &[usize], work: impl Fn(&dyn Syntax, &str) -> T + Sync) -> Vec<T> {
         let (window, syntax) = (&self.text.window, &*self.syntax);
         let block = |index: usize| work(syntax, &window[index.checked_sub(1).map_or(0, |last| ends[last])..ends[index]]);
-        match (ends.len() > 1).then(|| self.request.database.pool()).flatten() {
-            Some(pool) => pool.install(|| (0..ends.len()).into_par_iter().map(block).collect()),
-            None => (0..ends.len()).map(block).collect(),
-        }
+        self.request.map_blocks(ends.len(), block)
     }
 }
 

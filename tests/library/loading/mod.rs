@@ -13,8 +13,8 @@ use typelog::{Database, Result};
 /// Items with an attribute of each value type.
 const SCHEMA: &str = "define
     entity item, owns id @key, owns full-name, owns active, owns score, owns price, owns born, owns seen,
-        owns at, owns span, plays link:end;
-    relation link, relates end @card(0..2);
+        owns at, owns span, plays link:side;
+    relation link, relates side @card(0..2);
     attribute id, value integer; attribute full-name, value string; attribute active, value boolean;
     attribute score, value double; attribute price, value decimal @range(0dec..); attribute born, value date;
     attribute seen, value datetime; attribute at, value datetime-tz; attribute span, value duration;";

@@ -8,7 +8,7 @@ use super::*;
 
 const PRICES: &str = "given $id: integer, $price: decimal; insert $x isa item, has id == $id, has price == $price;";
 const LINKS: &str = "given $a: integer, $b: integer;
-    match $x isa item, has id == $a; $y isa item, has id == $b; insert link (end: $x, end: $y);";
+    match $x isa item, has id == $a; $y isa item, has id == $b; insert link (side: $x, side: $y);";
 
 /// Loads `data`, and returns the summary and the file of rejects.
 fn load(db: &Database, load: Load, data: &str) -> (Summary, String) {
