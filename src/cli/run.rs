@@ -59,11 +59,14 @@ pub fn run(args: Args) -> Outcome {
     if sources.is_empty() {
         warn("there is nothing to run: give a FILE, -e QUERY, or `-` for standard input");
     }
+    for (source, _) in scripts.iter().filter(|(_, steps)| steps.is_empty()) {
+        warn(format_args!("{} holds no query", source.name.as_deref().unwrap_or_default()));
+    }
 
     let options = args.tuning.options().read_only(needs == Some(QueryKind::Read));
     let database = open(options, args.db.as_deref())?;
     let mut session = Session::new(&database, output, settings);
-    if let Some(kind) = needs.filter(|kind| args.atomic || args.explain && *kind == QueryKind::Schema) {
+    if let Some(kind) = needs.filter(|_| args.atomic || args.explain) {
         session.begin_whole(kind)?;
     }
     let mut steps = scripts.iter().flat_map(|(source, steps)| steps.iter().map(|step| (*source, step)));

@@ -37,7 +37,7 @@ fn only_commit_keeps_writes() {
     let script = format!(
         "transaction write\n{cy}\nrollback\n{di}\n\ncommit\ntransaction write\n{ed}\nclose\ntransaction write\n{flo}"
     );
-    folder.script(&script).fails_with(0, "its changes are discarded");
+    folder.script(&script).warns("its changes are discarded");
     assert_eq!(folder.names(), ["Ada", "Bo", "Di"]);
 }
 

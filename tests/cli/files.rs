@@ -26,3 +26,8 @@ fn a_file_that_cannot_be_read_stops_the_run_before_it_starts() {
         .fails_with(1, "put -e before it");
     assert!(!folder.path("db").exists());
 }
+
+#[test]
+fn an_empty_script_gets_a_warning() {
+    Folder::new().script("# Nothing yet.\n").warns("script.tql holds no query");
+}

@@ -95,6 +95,14 @@ impl Ran {
     }
 
     #[track_caller]
+    pub fn warns(self, words: &str) {
+        assert!(
+            self.status == Some(0) && self.err.starts_with("warning: ") && self.err.contains(words),
+            "{self:?}"
+        );
+    }
+
+    #[track_caller]
     pub fn fails_with(self, status: i32, words: &str) -> Self {
         assert!(self.status == Some(status) && self.err.contains(words), "{self:?}");
         self

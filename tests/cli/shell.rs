@@ -25,3 +25,10 @@ fn help_and_schema_are_commands() {
         Folder::with_people().feed(&["shell", "--db", "db", "--read-only"], "help\nschema\n").succeeds();
     assert!(printed.contains("source FILE") && printed.contains("entity person"), "{printed}");
 }
+
+#[test]
+fn transactions_still_hold_while_plans_are_shown() {
+    let input = ".explain on\ntransaction schema\ndefine entity cat; end;\nclose\nschema";
+    let schema = Folder::with_people().feed(&["shell", "--db", "db"], input).succeeds();
+    assert!(schema.contains("person") && !schema.contains("cat"), "{schema}");
+}

@@ -69,13 +69,8 @@ impl Session<'_> {
         Ok(())
     }
 
-    /// Whether a script's transactions give way to the session's own, or to plans that change nothing.
-    fn ignores_transactions(&self) -> bool {
-        self.is_whole || self.settings.explain && self.state().is_none()
-    }
-
     fn begin(&mut self, kind: QueryKind) -> Outcome {
-        if !self.ignores_transactions() {
+        if !self.is_whole {
             if self.state().is_some() {
                 return refuse("a transaction is open already: end it with `commit` or `close` first");
             }
@@ -87,7 +82,7 @@ impl Session<'_> {
 
     fn commit(&mut self) -> Outcome {
         self.has_writes = false;
-        if self.ignores_transactions() {
+        if self.is_whole {
             return Ok(());
         }
         self.require_transaction()?;
@@ -95,7 +90,7 @@ impl Session<'_> {
     }
 
     fn discard(&mut self, leave: bool) -> Outcome {
-        if self.ignores_transactions() {
+        if self.is_whole {
             return match self.has_writes && !self.settings.explain {
                 true => {
                     refuse("--atomic cannot discard only a part of its transaction, so nothing is committed")

@@ -11,7 +11,7 @@ use crate::report::{Failure, Outcome};
 
 pub struct Source {
     /// As errors name it. What is typed into the shell has none.
-    name: Option<String>,
+    pub name: Option<String>,
     pub text: String,
     /// Where the paths in its commands start from.
     directory: PathBuf,
