@@ -102,9 +102,10 @@ fn unbound<'a>(checker: &Checker<'a>, scope: &Scope<'a>, uses: &Uses, var: Var, 
         return invalid(span, "the anonymous variable `$_` has no value to use here");
     };
     if uses[&var].0 == Mode::Shared {
-        let message = format!("`${name}` must be bound outside the `or`, `not` or `try` that binds it");
-        return invalid(span, format!("{message}, since it is used in more than that block"))
-            .with_help("bind it in the pattern around them, or use a different name in each");
+        let message =
+            format!("`${name}` is bound only inside an `or`, `not` or `try`, but is used beyond that block");
+        return invalid(span, message)
+            .with_help("move this use into the block, bind it outside, or use two names");
     }
     if let Some(reason) = scope.departure(name) {
         return invalid(span, format!("`${name}` is not bound here: {reason}"));
