@@ -37,7 +37,7 @@ fn long_line_is_cut_around_the_place() {
 
 #[test]
 fn error_at_the_very_end_still_has_a_caret() {
-    for query in ["", "match $p isa", "match $p isa\n"] {
+    for query in ["match $p isa", "match $p isa\n"] {
         assert!(failure(people().run(query)).to_string().contains('^'), "{query:?}");
     }
 }

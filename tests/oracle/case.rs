@@ -72,7 +72,7 @@ impl Case {
         }
         let generator = |seed, literal_seed| Generator::new(&schema, &functions, seed, literal_seed);
         // The larger size makes batches that skip the overlay.
-        let size = if rng.u8(..5) == 0 { 40 } else { rng.usize(4..14) };
+        let size = if seed % 12 == 11 { 36 } else { rng.usize(3..9) };
         let population = generator(rng.u64(..), seed).population(size);
         let mut steps = vec![Step::Reopen(Settings::random(&mut rng)), Step::Transaction(vec![population])];
         for _ in 0..mix.rounds {

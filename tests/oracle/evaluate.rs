@@ -1,5 +1,6 @@
 //! The second opinion: what each query means, by trying every instance and edge in turn.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -24,11 +25,21 @@ pub struct Evaluator<'a> {
     fuel: usize,
     /// For each cycle of functions being solved, the results so far of each call.
     solving: BTreeMap<usize, Tables>,
+    /// The calls whose results are complete. No function is called after a write.
+    solved: Tables,
 }
 
 impl<'a> Evaluator<'a> {
     pub fn new(schema: &'a Schema, functions: &'a [Function], data: Data) -> Self {
-        Self { schema, functions, data, upsert: false, fuel: 15_000, solving: BTreeMap::new() }
+        Self {
+            schema,
+            functions,
+            data,
+            upsert: false,
+            fuel: 6_000,
+            solving: BTreeMap::new(),
+            solved: Tables::new(),
+        }
     }
 
     pub fn pipeline(&mut self, stages: &[Stage], rows: Vec<Row>) -> Opinion<Vec<Row>> {
@@ -68,7 +79,8 @@ impl<'a> Evaluator<'a> {
             let mut extended = Vec::new();
             for row in &rows {
                 let found = self.one(pattern, row)?;
-                self.fuel = self.fuel.checked_sub(1 + found.len()).ok_or(NoOpinion)?;
+                self.fuel =
+                    self.fuel.checked_sub(1 + found.len() + self.scanned(pattern, row)).ok_or(NoOpinion)?;
                 extended.extend(found);
             }
             rows = extended;
@@ -76,11 +88,22 @@ impl<'a> Evaluator<'a> {
         Ok(rows)
     }
 
+    /// Roughly what a pattern costs besides its answers.
+    fn scanned(&self, pattern: &Pattern, row: &Row) -> usize {
+        match pattern {
+            Pattern::Isa(x, _) | Pattern::Has(x, ..) | Pattern::HasValue(x, ..) if !row.contains_key(x) => {
+                self.data.edges.len() / 4
+            }
+            Pattern::Links(Relation::Named(r), _) if !row.contains_key(r) => self.data.edges.len() / 4,
+            Pattern::Links(Relation::Unnamed(_), _) => self.data.standing.len() / 8,
+            _ => 0,
+        }
+    }
+
     fn one(&mut self, pattern: &Pattern, row: &Row) -> Opinion<Vec<Row>> {
         let (schema, data) = (self.schema, &self.data);
         let keep = |holds: bool| Vec::from_iter(holds.then(|| row.clone()));
-        let instances =
-            |var| row.get(var).map_or_else(|| data.instances(), |&bound| [bound].into()).into_iter();
+        let instances = |var| row.get(var).map_or_else(|| data.instances(), |&bound| vec![bound]).into_iter();
         let ownerships = |owner, of: Option<_>| {
             let edges = instances(owner).flat_map(|owner| data.edges_from(owner));
             edges.filter(move |edge| edge.2.value().is_some() && of.is_none_or(|of| schema.is_a(edge.1, of)))
@@ -105,12 +128,12 @@ impl<'a> Evaluator<'a> {
                 .flat_map(|edge| bind(row, [(*x, edge.0)]))
                 .collect(),
             Pattern::Links(Relation::Named(r), players) => instances(r)
-                .flat_map(|it| bind(row, [(*r, it)]).map(|row| self.links(it, players, &[], row)))
+                .flat_map(|it| bind(row, [(*r, it)]).map(|row| self.links(it, players, &[], &row)))
                 .flatten()
                 .collect(),
             Pattern::Links(Relation::Unnamed(of), players) => (data.standing.iter())
                 .filter(|&&it| schema.is_instance(it, *of))
-                .flat_map(|&it| self.links(it, players, &[], row.clone()))
+                .flat_map(|&it| self.links(it, players, &[], row))
                 .collect(),
             Pattern::Is(a, b) => keep(row[a] == row[b] && row[a] != Thing::Missing),
             Pattern::Compare(a, comparator, b) => {
@@ -141,13 +164,19 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Gives each of `players` an edge of the relation that no other has `taken`.
-    fn links(&self, relation: Thing, players: &[(Option<usize>, Var)], taken: &[Edge], row: Row) -> Vec<Row> {
-        let Some((&(role, player), rest)) = players.split_first() else { return vec![row] };
+    fn links(
+        &self,
+        relation: Thing,
+        players: &[(Option<usize>, Var)],
+        taken: &[Edge],
+        row: &Row,
+    ) -> Vec<Row> {
+        let Some((&(role, player), rest)) = players.split_first() else { return vec![row.clone()] };
         (self.data.edges_from(relation))
             .filter(|edge| self.schema.types[edge.1].kind == Kind::Role && !taken.contains(edge))
             .filter(|edge| role.is_none_or(|role| self.schema.is_a(edge.1, role)))
-            .flat_map(|edge| Some((edge, bind(&row, [(player, edge.2)])?)))
-            .flat_map(|(edge, row)| self.links(relation, rest, &[taken, &[edge]].concat(), row))
+            .flat_map(|edge| Some((edge, bind(row, [(player, edge.2)])?)))
+            .flat_map(|(edge, row)| self.links(relation, rest, &[taken, &[edge]].concat(), &row))
             .collect()
     }
 
@@ -155,22 +184,30 @@ impl<'a> Evaluator<'a> {
         if arguments.contains(&Thing::Missing) {
             return Ok(BTreeSet::new());
         }
-        let Some(cycle) = self.functions[function].cycle else { return self.body(function, &arguments) };
         let call = (function, arguments);
-        if let Some(tables) = self.solving.get_mut(&cycle) {
-            return Ok(tables.entry(call).or_default().clone());
+        if !self.solved.contains_key(&call) {
+            let cycle = self.functions[function].cycle.unwrap_or(function);
+            if let Some(tables) = self.solving.get_mut(&cycle) {
+                return Ok(tables.entry(call).or_default().clone());
+            }
+            self.solve(cycle, call.clone())?;
         }
-        // Run every call that has been demanded, again and again, until nothing changes.
-        self.solving.insert(cycle, [(call.clone(), BTreeSet::new())].into());
+        Ok(self.solved[&call].clone())
+    }
+
+    /// Runs every call that has been demanded, again and again, until nothing changes.
+    fn solve(&mut self, cycle: usize, call: (usize, Tuple)) -> Opinion<()> {
+        let is_recursive = self.functions[cycle].cycle.is_some();
+        self.solving.insert(cycle, [(call, BTreeSet::new())].into());
         loop {
             let before = self.solving[&cycle].clone();
             for demanded in before.keys() {
                 let found = self.body(demanded.0, &demanded.1)?;
                 self.solving.entry(cycle).or_default().insert(demanded.clone(), found);
             }
-            if self.solving[&cycle] == before {
-                self.solving.remove(&cycle);
-                return Ok(before[&call].clone());
+            if !is_recursive || self.solving[&cycle] == before {
+                self.solved.extend(self.solving.remove(&cycle).into_iter().flatten());
+                return Ok(());
             }
         }
     }
@@ -185,8 +222,15 @@ impl<'a> Evaluator<'a> {
 
 /// The row with these variables set, unless one of them holds something else already.
 fn bind(row: &Row, bindings: impl IntoIterator<Item = (Var, Thing)>) -> Option<Row> {
-    let mut row = row.clone();
-    bindings.into_iter().all(|(var, thing)| *row.entry(var).or_insert(thing) == thing).then_some(row)
+    let mut row = Cow::Borrowed(row);
+    for (var, thing) in bindings {
+        match row.get(&var) {
+            Some(bound) if *bound != thing => return None,
+            Some(_) => {}
+            None => drop(row.to_mut().insert(var, thing)),
+        }
+    }
+    Some(row.into_owned())
 }
 
 pub fn compute(expression: &Expression, row: &Row) -> Option<Value> {

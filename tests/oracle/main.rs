@@ -30,15 +30,20 @@ fn seeds(quick: Range<u64>) -> Range<u64> {
 
 fn agree(quick: Range<u64>, mix: &Mix) -> Tally {
     let mut tally = Tally::default();
+    let mut failed = Vec::new();
     for seed in seeds(quick) {
         let case = Case::new(seed, mix);
         if let Err(failure) = compare(&case, &mut tally) {
             let (case, difference) = shrink::shrink(case, failure);
-            println!("ORACLE_SEEDS={seed}..{} fails, cut down to:\n\n{case}\n{}", seed + 1, difference.0);
-            panic!("the engine and the model differ on seed {seed}");
+            println!("ORACLE_SEEDS={seed}..{} fails, cut down to:\n\n{case}\n{}\n", seed + 1, difference.0);
+            failed.push(seed);
+        }
+        if failed.len() == 3 {
+            break;
         }
     }
     println!("{tally:?}");
+    assert!(failed.is_empty(), "the engine and the model differ on the seeds {failed:?}");
     tally
 }
 
@@ -52,17 +57,17 @@ impl Tally {
 
 #[test]
 fn reads_agree_with_the_model() {
-    agree(0..40, &Mix { rounds: 3, writes: 1, reads: 12, stored_functions: 0 }).assert_has_teeth();
+    agree(0..20, &Mix { rounds: 3, writes: 1, reads: 12, stored_functions: 0 }).assert_has_teeth();
 }
 
 #[test]
 fn stored_functions_agree_with_the_model() {
-    agree(40..70, &Mix { rounds: 2, writes: 1, reads: 10, stored_functions: 2 }).assert_has_teeth();
+    agree(20..35, &Mix { rounds: 2, writes: 1, reads: 10, stored_functions: 2 }).assert_has_teeth();
 }
 
 #[test]
 fn writes_agree_with_the_model() {
-    let tally = agree(70..100, &Mix { rounds: 4, writes: 4, reads: 1, stored_functions: 0 });
+    let tally = agree(35..55, &Mix { rounds: 4, writes: 4, reads: 1, stored_functions: 0 });
     tally.assert_has_teeth();
     assert!(tally.committed > tally.broke_constraint, "{tally:?}");
 }

@@ -156,8 +156,10 @@ pub struct Data {
 }
 
 impl Data {
-    pub fn instances(&self) -> BTreeSet<Thing> {
-        self.standing.iter().copied().chain(self.edges.iter().map(|edge| edge.2)).collect()
+    /// An attribute comes once for each owner, as stages remove repeats anyway.
+    pub fn instances(&self) -> Vec<Thing> {
+        let owned = self.edges.iter().map(|edge| edge.2).filter(|target| target.value().is_some());
+        self.standing.iter().copied().chain(owned).collect()
     }
 
     pub fn edges_from(&self, source: Thing) -> impl Iterator<Item = Edge> {

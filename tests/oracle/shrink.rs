@@ -1,6 +1,7 @@
 //! Cuts a failing case down, one step, stage or statement at a time, for as long as it still fails.
 
-use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
+use std::{panic, thread};
 
 use crate::case::{Case, Step};
 use crate::compare::{Difference, Tally, compare};
@@ -8,7 +9,19 @@ use crate::query::{Pattern, Query, Stage, bound_by};
 
 /// A cut may leave a variable unbound, on which the model panics. That is no failure of the engine's.
 fn failure(case: &Case) -> Option<(usize, Difference)> {
-    panic::catch_unwind(AssertUnwindSafe(|| compare(case, &mut Tally::default()).err())).ok().flatten()
+    static QUIET: Once = Once::new();
+    QUIET.call_once(|| {
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if thread::current().name() != Some("trial") {
+                usual(panic);
+            }
+        }));
+    });
+    thread::scope(|scope| {
+        let trial = thread::Builder::new().name("trial".into());
+        trial.spawn_scoped(scope, || compare(case, &mut Tally::default()).err()).ok()?.join().ok()?
+    })
 }
 
 pub fn shrink(mut case: Case, (position, mut difference): (usize, Difference)) -> (Case, Difference) {

@@ -8,10 +8,10 @@ use serde::{Serialize, Serializer};
 
 use super::node::{Node, Part};
 use crate::database::Concept;
+use crate::database::input::meant;
 use crate::error::{Error, ErrorKind, Result};
 use crate::execute::{self, Datum};
 use crate::schema::Schema;
-use crate::syntax;
 
 /// One row, or one fetched document. It serializes, and prints, as JSON.
 ///
@@ -82,7 +82,7 @@ impl Answer {
         let node = self.node();
         node.entries().find(|(key, _)| *key == name).map(|(_, field)| field).ok_or_else(|| {
             let names: Vec<_> = node.entries().map(|(key, _)| key).collect();
-            let help = match syntax::closest(name.trim_start_matches('$'), names.iter().copied()) {
+            let help = match meant(name, &names) {
                 Some(close) => format!("did you mean `{close}`?"),
                 None => format!("it has: {}", names.join(", ")),
             };

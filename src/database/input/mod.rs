@@ -69,7 +69,7 @@ fn position_of(name: &str, variables: &[&Variable]) -> Result<usize> {
     let position =
         names().position(|other| other == name).or_else(|| names().position(|other| same_name(name, other)));
     position.ok_or_else(|| {
-        let help = match syntax::closest(name.trim_start_matches('$'), names()) {
+        let help = match meant(name, &Vec::from_iter(names())) {
             Some(close) => format!("did you mean `{close}`?"),
             None => "declare it there, or leave it out of the rows".into(),
         };
@@ -82,6 +82,16 @@ fn position_of(name: &str, variables: &[&Variable]) -> Result<usize> {
 pub(super) fn same_name(field: &str, variable: &str) -> bool {
     field.len() == variable.len()
         && field.bytes().zip(variable.bytes()).all(|pair| pair.0 == pair.1 || pair == (b'_', b'-'))
+}
+
+/// Which of `names` the host may have had in mind. They have no `$`, which is an easy slip.
+pub(super) fn meant<'a>(name: &str, names: &[&'a str]) -> Option<&'a str> {
+    let bare = name.trim_start_matches('$');
+    names
+        .iter()
+        .copied()
+        .find(|other| *other == bare)
+        .or_else(|| syntax::closest(bare, names.iter().copied()))
 }
 
 fn name_of(variable: &Variable) -> &str {
