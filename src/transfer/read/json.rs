@@ -1,6 +1,7 @@
 //! Splits JSON into rows and cells: an object on each line, an array of objects, or objects end to end.
 
 use std::borrow::Cow;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Variable;
 use super::cell::Cell;
@@ -13,6 +14,8 @@ use crate::value::abridge;
 pub(super) struct Json {
     framing: Framing,
     variables: Vec<Variable>,
+    /// Whether some row has had a key for each variable.
+    found: Vec<AtomicBool>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,7 +48,7 @@ impl Json {
             _ => Framing::Lines,
         };
         text.skip(start + usize::from(framing == Framing::Array));
-        Self { framing, variables: variables.to_vec() }
+        Self { framing, variables: variables.to_vec(), found: variables.iter().map(|_| false.into()).collect() }
     }
 
     /// Where the row that starts at `at` ends, if it does.
@@ -63,6 +66,10 @@ impl Json {
                 fault = Some(format!("two keys are named `{}`", self.variables[variable].name));
             } else if fits[variable] < Some(fit) {
                 fits[variable] = Some(fit);
+                // Reading first keeps the threads from fighting over the flag.
+                if !self.found[variable].load(Ordering::Relaxed) {
+                    self.found[variable].store(true, Ordering::Relaxed);
+                }
                 match cell(json) {
                     Ok(cell) => cells[variable] = cell,
                     Err(reason) => fault = Some(format!("key {}: {reason}", abridge(&key))),
@@ -121,6 +128,12 @@ impl Syntax for Json {
             (counted, start) = (start, skip_filler(text, end));
         }
         line + count_lines(&text[counted..])
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let never = self.variables.iter().zip(&self.found).filter(|(_, found)| !found.load(Ordering::Relaxed));
+        let notes: Vec<_> = never.map(|(variable, _)| format!("no row has a key named `{}`", variable.name)).collect();
+        if notes.len() < self.variables.len() { notes } else { Vec::new() }
     }
 }
 

@@ -148,6 +148,9 @@ impl<'a> Text<'a> {
         if encoding != UTF_8 {
             return error.with_help("name the file's encoding with --encoding");
         }
+        if !self.window.is_ascii() {
+            return error.with_help("correct that line if the text above it is UTF-8, or else use --encoding");
+        }
         let before = self.window.rsplit(|c: char| !c.is_alphanumeric()).next().unwrap_or_default();
         let word = rest.split(|byte| byte.is_ascii() && !byte.is_ascii_alphanumeric()).next().unwrap_or_default();
         let western = abridge(&format!("{before}{}", WINDOWS_1252.decode_without_bom_handling(word).0));

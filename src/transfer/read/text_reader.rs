@@ -35,6 +35,11 @@ pub(super) trait Syntax: Sync {
     fn delimited(&self) -> Option<&Delimited> {
         None
     }
+
+    /// Warnings about the rows read so far.
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
 }
 
 pub(super) struct Row<'a> {
@@ -210,7 +215,7 @@ impl Reader for TextReader<'_, '_> {
             format!("took NULL, N/A or the like for a missing `${}`; --null-values overrides this", cell.variable.name)
         });
         let totals = self.ends_in_totals.then(|| "the last row looks like totals, and was read as data".to_owned());
-        self.notes.iter().cloned().chain(dropped).chain(totals).collect()
+        self.notes.iter().cloned().chain(self.pass.syntax.notes()).chain(dropped).chain(totals).collect()
     }
 
     fn delimited(&self) -> Option<&Delimited> {

@@ -124,6 +124,7 @@ fn json_may_be_lines_an_array_or_indented_objects() {
         assert!(load_items(&array.as_bytes()[..cut], |_| {}).is_err(), "{cut}");
     }
     assert_fails(load_items("{\"id\": 1}\n{\"id\": [2]}", |_| {}), &["line 2", "not a single value"]);
+    assert!(load_items("{\"id\": 1}", |_| {}).unwrap().1.warnings[0].contains("`full-name`"));
     assert_fails(load_items("{\"rows\": []}", |_| {}), &["no key is named `id`", "\"rows\""]);
     let exact = load_items(r#"{"id": 1, "price": 1234567890.1234567890123, "full-name": ""}"#, |_| {}).unwrap().0;
     assert!(exact.contains("1234567890.1234567890123dec") && exact.contains(r#""full-name":"""#), "{exact}");
