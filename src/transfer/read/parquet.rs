@@ -14,6 +14,8 @@ use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
 use parquet::basic::{ConvertedType, Type as Physical};
+use parquet::errors::ParquetError;
+use parquet::file::metadata::ParquetMetaData;
 use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 
 use super::cell::required;
@@ -81,6 +83,7 @@ impl<'a> ParquetReader<'a> {
 /// in Spark's 96-bit timestamps. So the former are read as bytes, and the latter in microseconds.
 fn read_metadata(file: &File) -> parquet::errors::Result<(ArrowReaderMetadata, Vec<TypePtr>)> {
     let declared = ArrowReaderMetadata::load(file, ArrowReaderOptions::new())?;
+    check_chunks(declared.metadata(), file.metadata()?.len())?;
     let fields = declared.parquet_schema().root_schema().get_fields().to_vec();
     let (mut physical, mut arrow) = (fields.clone(), declared.schema().fields().to_vec());
     for (physical, arrow) in physical.iter_mut().zip(&mut arrow) {
@@ -107,12 +110,29 @@ fn read_metadata(file: &File) -> parquet::errors::Result<(ArrowReaderMetadata, V
     Ok((ArrowReaderMetadata::load(file, options)?, fields))
 }
 
+/// The reader trusts the metadata's offsets, and would panic on a negative one.
+fn check_chunks(metadata: &ParquetMetaData, file_bytes: u64) -> parquet::errors::Result<()> {
+    let is_in_file = |number: i64| u64::try_from(number).is_ok_and(|number| number <= file_bytes);
+    for chunk in metadata.row_groups().iter().flat_map(|group| group.columns()) {
+        let start = chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset());
+        if !is_in_file(start) || !is_in_file(chunk.compressed_size()) {
+            return Err(ParquetError::General("a column lies outside the file".into()));
+        }
+    }
+    Ok(())
+}
+
 fn is_interval(field: &Type) -> bool {
     field.get_basic_info().converted_type() == ConvertedType::INTERVAL
 }
 
 fn damaged(file: &str, cause: impl Display) -> Error {
-    input_error(format!("{file} cannot be read as Parquet: {cause}"))
+    let cause = cause.to_string().replace("Parquet argument error: ", "").replace("Parquet error: ", "");
+    let error = input_error(format!("{file} cannot be read as Parquet: {cause}"));
+    match cause.contains("brotli") {
+        true => error.with_help("save it with snappy, zstd, gzip or lz4 compression"),
+        false => error,
+    }
 }
 
 impl Reader for ParquetReader<'_> {
