@@ -80,6 +80,11 @@ impl Derived {
         &self.order
     }
 
+    /// False for a type in or below a `sub` cycle.
+    pub fn reaches_root(&self, id: TypeId) -> bool {
+        !self.subtypes(id).is_empty()
+    }
+
     pub fn place(&self, id: TypeId) -> &Place {
         &self.places[id.index()]
     }

@@ -111,7 +111,9 @@ fn suits(schema: &Schema, site: Site, attribute: TypeId, annotation: &Annotation
     if let Some(alien) =
         arguments(annotation).into_iter().find(|each| !each.value_type().casts_to(value_type))
     {
-        return refuse(format!("{} is not {}", alien.abridged(), value_type.with_article()));
+        let is_near_miss = value_type == ValueType::Decimal && alien.value_type() == ValueType::Double;
+        let hint = if is_near_miss { ", which is written with `dec`" } else { "" };
+        return refuse(format!("{} is not {}{hint}", alien.abridged(), value_type.with_article()));
     }
     match annotation {
         Annotation::Regex(_) if value_type != ValueType::String => {

@@ -45,9 +45,10 @@ fn write_type(schema: &Schema, id: TypeId, f: &mut Formatter) -> fmt::Result {
     for Capability { verb, target, list, annotations, .. } in schema.get(id).capabilities.values() {
         let is_relates = *verb == Verb::Relates;
         let name = if is_relates { schema.name(*target) } else { schema.label(*target) };
-        write!(f, ",\n  {verb} {name}{}", if *list { "[]" } else { "" })?;
+        let brackets = if *list { "[]" } else { "" };
+        write!(f, ",\n  {verb} {name}{brackets}")?;
         if let Some(general) = schema.supertype(*target).filter(|_| is_relates) {
-            write!(f, " as {}", schema.name(general))?;
+            write!(f, " as {}{brackets}", schema.name(general))?;
         }
         write!(f, "{annotations}")?;
     }

@@ -54,6 +54,7 @@ relation holding,
 
 relation shipping, sub holding,
   relates cargo as held @doc("what is sent"),
+  relates signer[] as witness[],
   owns opened @unique;
 
 fun parcels() -> { parcel } @doc("all of them"):

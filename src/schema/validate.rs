@@ -6,6 +6,7 @@
 use std::hash::Hash;
 
 use foldhash::{HashMap, HashSet};
+use smallvec::SmallVec;
 
 use super::{
     Annotation, Annotations, Capability, Category, Content, Kind, Schema, TypeId, Verb, limits, refusal,
@@ -86,8 +87,7 @@ impl Fault {
 
 /// Finds a type that is its own supertype. Nothing may walk up the hierarchy until this passes.
 pub(super) fn cycles(schema: &Schema) -> Checked {
-    let rooted: HashSet<_> = schema.derived().order().iter().collect();
-    let Some(stray) = schema.types().find(|id| !rooted.contains(id)) else { return Ok(()) };
+    let Some(stray) = schema.types().find(|&id| !schema.derived().reaches_root(id)) else { return Ok(()) };
     let mut seen = HashSet::default();
     let start = schema.supertypes(stray).find(|&id| !seen.insert(id)).unwrap_or(stray);
     let mut cycle = vec![start];
@@ -168,7 +168,7 @@ fn complete(schema: &Schema) -> Checked {
 }
 
 /// The declarations that are in force during a walk of the hierarchy in pre-order.
-pub(super) struct Inherited<K, V>(HashMap<K, Vec<(TypeId, V)>>);
+pub(super) struct Inherited<K, V>(HashMap<K, SmallVec<[(TypeId, V); 1]>>);
 
 impl<K, V> Default for Inherited<K, V> {
     fn default() -> Self {
@@ -180,7 +180,9 @@ impl<K: Hash + Eq, V: Copy> Inherited<K, V> {
     /// The nearest declaration under `key` by `id` or a supertype.
     pub fn nearest(&mut self, schema: &Schema, key: &K, id: TypeId) -> Option<V> {
         let stack = self.0.get_mut(key)?;
-        while stack.pop_if(|(declarer, _)| !schema.is_subtype(id, *declarer)).is_some() {}
+        while stack.last().is_some_and(|&(declarer, _)| !schema.is_subtype(id, declarer)) {
+            stack.pop();
+        }
         stack.last().map(|&(_, value)| value)
     }
 

@@ -13,3 +13,4 @@ mod maintenance;
 mod program;
 mod run;
 mod shell;
+mod typedb;

@@ -11,6 +11,7 @@ mod limits;
 mod loading;
 mod programs;
 mod races;
+mod schema_changes;
 mod transactions;
 
 use serde::de::DeserializeOwned;

@@ -164,7 +164,7 @@ impl Editor {
                 let (label, sub) = (self.schema.label(above), Site::Sub(id).text(&self.schema));
                 return Err(refusal(format!("`{label}` cannot be undefined while `{sub}`"))
                     .at(span)
-                    .with_help(format!("also undefine `{}`", self.schema.label(id))));
+                    .with_help("undefine that too"));
             }
             if self.schema.get(id).capabilities.keys().any(|(_, target)| doomed.contains_key(target)) {
                 self.type_mut(id).capabilities.retain(|(_, target), _| !doomed.contains_key(target));

@@ -4,6 +4,7 @@ mod conflicts;
 mod history;
 mod rules;
 mod structures;
+mod verify;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;

@@ -38,10 +38,7 @@ fn import_all(database: &Database, schema: &str, data: impl Read) -> Result<Coun
     let data = BufReader::new(decompressed(data).map_err(reader::cannot_read)?);
     let data = reader::read(writer.version().schema(), data)?;
     let counts = data.counts;
-    match database.pool() {
-        Some(pool) => pool.install(|| write(writer, data))?,
-        None => write(writer, data)?,
-    }
+    database.install((counts.ownerships + counts.role_players) as usize, || write(writer, data))?;
     transaction.commit()?;
     Ok(counts)
 }
