@@ -53,12 +53,17 @@ impl Directory {
 
     /// Makes or takes over a directory that has nothing in it.
     pub(super) fn create_empty(place: &Place) -> Result<Self> {
+        let occupied = |how| {
+            Error::new(ErrorKind::Io, format!("{place} {how}")).with_help("name a new or empty directory")
+        };
+        if place.entry()? == Some(Entry::File) {
+            return Err(occupied("is a file"));
+        }
         create_with_parents(place)?;
         let directory = Self::lock(place, Mode::Write)?;
         let listing = directory.list()?;
         if listing.has_database() || listing.foreign.is_some() {
-            return Err(Error::new(ErrorKind::Io, format!("{place} is not empty"))
-                .with_help("name a new or empty directory"));
+            return Err(occupied("is not empty"));
         }
         directory.sync_path()?;
         Ok(directory)
@@ -167,6 +172,8 @@ pub(super) fn create_with_parents(place: &Place) -> Result<()> {
     if place.entry()? == Some(Entry::Directory) {
         return Ok(());
     }
+    // Dropping any last `.` makes the parent the one that the system sees.
+    let place = place.other(place.path.components().collect::<PathBuf>());
     let parent = place.parent();
     if parent.path != place.path && parent.entry()?.is_none() {
         create_with_parents(&parent)?;

@@ -45,7 +45,8 @@ impl Mark {
     pub fn read(place: &Place, file: &dyn File) -> Result<Self> {
         let mut mark = Self::zeroed();
         file.read_at(HEADER_SIZE, bytemuck::bytes_of_mut(&mut mark)).map_err(place.cannot("read"))?;
-        let is_sound = mark == Self::new(mark.synced, mark.size) && mark.size.saturating_sub(mark.synced) <= MOST_ROOM;
+        let is_sound =
+            mark == Self::new(mark.synced, mark.size) && mark.size.saturating_sub(mark.synced) <= MOST_ROOM;
         Ok(if is_sound { mark } else { Self::new(LOG_START, LOG_START) })
     }
 }
@@ -102,7 +103,10 @@ impl Log {
     /// them with all that came before.
     pub fn append(&mut self, commits: u64, group: &[Changes]) -> Result<Volume> {
         let links = Links { commits, synced: self.synced, previous: self.previous, ..Links::default() };
-        let record = RecordWriter::new(&self.place, &*self.file, self.end).write(self.identity, links, group)?;
+        let written =
+            RecordWriter::new(&self.place, &*self.file, self.end).write(self.identity, links, group);
+        // If the disk is full, give back the room that part of a record took.
+        let record = written.inspect_err(|_| drop(self.file.truncate(self.size)))?;
         (self.end, self.previous) = (record.end(), record.checksum());
         if self.end + HEAD_SIZE > self.size {
             write_zeros(&self.place, &*self.file, self.end, self.next_room)?;

@@ -127,7 +127,12 @@ impl Engine {
 
     /// Makes a new database directory from a snapshot file.
     pub fn restore(snapshot: &Path, directory: &Path) -> Result<()> {
-        Snapshot::open(&real(snapshot))?.restore(&real(directory))
+        let snapshot = real(snapshot);
+        if snapshot.entry()? == Some(Entry::Directory) {
+            return Err(Error::new(ErrorKind::Io, format!("{snapshot} is a directory, not a snapshot file"))
+                .with_help("name a file that a backup wrote"));
+        }
+        Snapshot::open(&snapshot)?.restore(&real(directory))
     }
 
     /// The latest committed version. It waits for no transaction, commit or checkpoint.

@@ -23,7 +23,8 @@ fn filled(path: &Path) -> Engine {
 }
 
 fn names(directory: &Path) -> Vec<String> {
-    let mut names: Vec<_> = fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().file_name()).collect();
+    let mut names: Vec<_> =
+        fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().file_name()).collect();
     names.sort();
     names.into_iter().map(|name| name.into_string().unwrap()).collect()
 }
@@ -60,7 +61,8 @@ fn checkpoint_leaves_one_generation_and_old_readers_keep_their_data() {
 #[test]
 fn backup_opens_read_only_many_times_and_restores_as_a_writable_database() {
     let home = tempfile::tempdir().unwrap();
-    let [live, file, restored] = ["live", "copy.typelog", "deep/down/restored"].map(|name| home.path().join(name));
+    let [live, file, restored] =
+        ["live", "copy.typelog", "deep/down/restored/."].map(|name| home.path().join(name));
     let engine = filled(&live);
     engine.backup(&file).unwrap();
     let items = model::read(&engine.current()).unwrap();
@@ -75,6 +77,8 @@ fn backup_opens_read_only_many_times_and_restores_as_a_writable_database() {
     model::commit(&open(&restored, Access::Write).unwrap(), &naming([100], "row")).unwrap();
     assert_eq!(model::read(&open(&restored, Access::Read).unwrap().current()).unwrap().len(), 101);
     assert!(Engine::restore(&file, &restored).unwrap_err().message().contains("is not empty"));
+    assert!(Engine::restore(&file, &file).unwrap_err().message().contains("is a file"));
+    assert!(Engine::restore(&live, &restored).unwrap_err().message().contains("is a directory"));
 }
 
 #[test]
