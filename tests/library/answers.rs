@@ -72,9 +72,12 @@ fn json_of_a_row_has_bare_values_labels_and_iids() {
 }
 
 #[test]
-fn json_of_a_fetched_type_is_its_label() {
+fn json_of_a_fetched_type_says_its_kind() {
     let query = r#"match $a label age; $p label person; fetch { "a": $a, "p": $p };"#;
-    let expected = json!({"a": "age", "p": "person"});
+    let expected = json!({
+        "a": {"kind": "attribute", "label": "age", "valueType": "integer"},
+        "p": {"kind": "entity", "label": "person"},
+    });
     assert_eq!(all::<serde_json::Value>(people().run(query)), [expected]);
 }
 

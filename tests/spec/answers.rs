@@ -183,7 +183,12 @@ fn has_document(answers: &Collected, step: &Step) -> Check<bool> {
     Ok(documents?.into_iter().any(|document| normal_form(document) == expected))
 }
 
-/// The spec gives no meaning to the order of a list, writes some integers with a fraction, and rounds doubles.
+fn is_type(entries: &serde_json::Map<String, Json>) -> bool {
+    entries.keys().filter(|key| *key != "valueType").eq(["kind", "label"])
+}
+
+/// The spec gives no meaning to the order of a list, writes some integers with a fraction, rounds doubles,
+/// and shortens a type to its label.
 fn normal_form(json: Json) -> Json {
     match json {
         Json::Array(items) => {
@@ -191,6 +196,7 @@ fn normal_form(json: Json) -> Json {
             items.sort_by_cached_key(Json::to_string);
             Json::Array(items)
         }
+        Json::Object(mut entries) if is_type(&entries) => entries["label"].take(),
         Json::Object(entries) => entries.into_iter().map(|(key, value)| (key, normal_form(value))).collect(),
         Json::Number(number) => match number.as_f64().filter(|_| number.is_f64()) {
             Some(double) if double == double as i64 as f64 => Json::from(double as i64),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 
 use super::infer::{Inference, Link, SlotId};
-use super::{Atom, AtomKind, Callee, Nested, Operator, Pattern, Player, Role};
+use super::{Atom, AtomKind, Callee, Nested, Operator, Pattern, Player, Role, pairs};
 use crate::analyse::checked::{self, Conjunction, Constraint, Expression, Term, Var};
 use crate::analyse::checker::{Category, Checker};
 use crate::analyse::fault::{listed, mismatch};
@@ -26,7 +26,9 @@ impl Checker<'_> {
                 plain => emitter.atom(plain, span)?,
             }
         }
-        Ok(emitter.finish())
+        let mut conjunction = emitter.finish();
+        pairs::join_lone_players(&mut conjunction, self.schema);
+        Ok(conjunction)
     }
 }
 

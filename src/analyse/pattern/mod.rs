@@ -13,6 +13,7 @@ mod emit;
 mod expression;
 mod infer;
 mod lower;
+mod pairs;
 
 use std::collections::BTreeMap;
 

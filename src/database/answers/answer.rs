@@ -114,7 +114,7 @@ impl Answer {
     /// What a row's variable, or a document's key, holds: `None` if it is missing from this answer.
     pub fn concept(&self, name: &str) -> Result<Option<Concept>> {
         match self.field(name)?.part {
-            Part::Leaf(datum) => Ok(Concept::new(datum, &self.batch.schema)),
+            Part::Cell(datum) | Part::Leaf(datum) => Ok(Concept::new(datum, &self.batch.schema)),
             _ => Err(Error::new(
                 ErrorKind::Input,
                 format!("`{name}` holds a list or an object, not a concept"),
@@ -137,7 +137,7 @@ impl Serialize for Answer {
 impl Serialize for Concept {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.to_datum() {
-            (datum, Some(schema)) => Node { part: Part::Leaf(&datum), schema }.serialize(serializer),
+            (datum, Some(schema)) => Node { part: Part::Cell(&datum), schema }.serialize(serializer),
             (_, None) => self.value().serialize(serializer),
         }
     }

@@ -12,7 +12,7 @@ impl<'a> Node<'a> {
     /// A row of one variable stands for that variable, wherever a single value is wanted.
     fn scalar(self) -> Self {
         match self.part {
-            Part::Row(_, [cell]) => self.child(Part::Leaf(cell)),
+            Part::Row(_, [cell]) => self.child(Part::Cell(cell)),
             _ => self,
         }
     }
@@ -84,9 +84,10 @@ impl<'de> Deserializer<'de> for Node<'_> {
 
     fn deserialize_str<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
         match self.scalar().part {
-            Part::Leaf(&Datum::Object(of, number)) => {
+            Part::Cell(&Datum::Object(of, number)) => {
                 self.child(Part::Iid(of, number)).deserialize_any(visitor)
             }
+            Part::Leaf(&Datum::Type(of)) => visitor.visit_str(self.schema.label(of)),
             _ => self.scalar().deserialize_any(visitor),
         }
     }

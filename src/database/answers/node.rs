@@ -3,9 +3,9 @@
 use serde::{Serialize, Serializer};
 
 use crate::execute::{self, Datum, Document};
-use crate::schema::{Schema, TypeId};
+use crate::schema::{Kind, Schema, TypeId};
 use crate::store::Iid;
-use crate::value::{Value, Word};
+use crate::value::{Value, ValueType, Word};
 
 #[derive(Clone, Copy)]
 pub(super) struct Node<'a> {
@@ -16,6 +16,9 @@ pub(super) struct Node<'a> {
 #[derive(Clone, Copy)]
 pub(super) enum Part<'a> {
     Row(&'a [String], &'a [Datum]),
+    /// In a row, where a type is its label.
+    Cell(&'a Datum),
+    /// In a document, where a type is an object.
     Leaf(&'a Datum),
     List(&'a [Document]),
     Object(&'a [(std::sync::Arc<str>, Document)]),
@@ -50,11 +53,11 @@ impl<'a> Node<'a> {
 
     pub fn form(self) -> Form<'a> {
         match self.part {
-            Part::Leaf(datum) => match datum {
+            Part::Cell(Datum::Type(of)) => Form::Text(self.schema.label(*of)),
+            Part::Cell(datum) | Part::Leaf(datum) => match datum {
                 Datum::Missing => Form::Null,
                 Datum::Value(value) | Datum::Attribute(_, value) => Form::Value(value),
-                Datum::Type(of) => Form::Text(self.schema.label(*of)),
-                Datum::Object(..) => Form::Object,
+                Datum::Object(..) | Datum::Type(_) => Form::Object,
             },
             Part::Text(text) => Form::Text(text),
             Part::Iid(of, number) => Form::Iid(Iid::Object(of, number).to_text(self.schema)),
@@ -70,12 +73,26 @@ impl<'a> Node<'a> {
 
     fn entry(self, index: usize) -> Option<(&'a str, Part<'a>)> {
         match self.part {
-            Part::Row(columns, cells) => Some((columns.get(index)?, Part::Leaf(cells.get(index)?))),
+            Part::Row(columns, cells) => Some((columns.get(index)?, Part::Cell(cells.get(index)?))),
             Part::Object(entries) => entries.get(index).map(|(key, document)| (&**key, document.into())),
-            Part::Leaf(&Datum::Object(of, number)) => {
+            Part::Cell(&Datum::Object(of, number)) | Part::Leaf(&Datum::Object(of, number)) => {
                 [("type", Part::Text(self.schema.label(of))), ("iid", Part::Iid(of, number))]
                     .get(index)
                     .copied()
+            }
+            Part::Leaf(&Datum::Type(of)) => {
+                let (key, text) = match (index, self.schema.kind(of)) {
+                    (0, Kind::Entity) => ("kind", "entity"),
+                    (0, Kind::Relation) => ("kind", "relation"),
+                    (0, Kind::Attribute) => ("kind", "attribute"),
+                    (0, Kind::Role) => ("kind", "relation:role"),
+                    (1, _) => ("label", self.schema.label(of)),
+                    (2, Kind::Attribute) => {
+                        ("valueType", self.schema.value_type(of).map_or("none", ValueType::name))
+                    }
+                    _ => return None,
+                };
+                Some((key, Part::Text(text)))
             }
             _ => None,
         }
