@@ -6,7 +6,7 @@ use typelog::Cancellation;
 
 use crate::report::warn;
 
-/// From now on Ctrl-C sets the switch. If that is set already, and so is not being heeded, it ends the program.
+/// From now on Ctrl-C sets the switch. If it is set already, and so unheeded, the program ends.
 pub fn catch() -> Cancellation {
     const INTERRUPTED: i32 = 130;
     let cancellation = Cancellation::new();

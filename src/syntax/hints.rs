@@ -107,6 +107,28 @@ pub(super) fn typedb_2(mistake: &Mistake) -> Option<Error> {
     )
 }
 
+/// The error for a string that ends against a word, which shows that it took the wrong quote for its end.
+pub(super) fn misquoted(mistake: &Mistake) -> Option<Error> {
+    let (string, found) = (mistake.near(-1), mistake.near(0));
+    let is_word = mistake.word(0).starts_with(char::is_alphanumeric);
+    if string.token != Token::String || !string.touches(found) || !is_word {
+        return None;
+    }
+    Some(match mistake.word(-1).contains('\n') {
+        true => unclosed(string.span.start),
+        false => syntax_error(
+            "the string ends at this quote",
+            Span { start: found.span.start - 1, end: found.span.start },
+        )
+        .with_help("a quote inside a string needs a backslash before it"),
+    })
+}
+
+pub(super) fn unclosed(quote: usize) -> Error {
+    syntax_error("this string has no closing quote", Span { start: quote, end: quote + 1 })
+        .with_help("add one; a backslash just before a quote keeps it from closing the string")
+}
+
 /// The error for a mistake before the token at which the parser stopped, which it read as something else.
 pub(super) fn misread(mistake: &Mistake) -> Option<Error> {
     let (previous, found) = (mistake.near(-1), mistake.near(0));

@@ -2,7 +2,7 @@
 
 use super::lexer::{Lexeme, Token};
 use super::{hints, syntax_error};
-use crate::error::{Error, ErrorKind, Span};
+use crate::error::{Error, ErrorKind};
 
 /// A token that the grammar does not allow, among its neighbours.
 pub(super) struct Mistake<'a> {
@@ -21,18 +21,16 @@ impl<'a> Mistake<'a> {
             Token::Edge if self.at == 0 => {
                 return Error::new(ErrorKind::Syntax, "the query is empty");
             }
-            Token::UnclosedString => {
-                let quote = Span { start: found.span.start, end: found.span.start + 1 };
-                return syntax_error("this string has no closing quote", quote)
-                    .with_help("a quote or a backslash inside a string needs a backslash before it");
-            }
+            Token::UnclosedString => return hints::unclosed(found.span.start),
             Token::Stray => {
                 let character = self.text[found.span.start..].chars().next().unwrap_or_default();
                 return hints::stray(character, found.span.start);
             }
             _ => {}
         }
-        if let Some(error) = hints::typedb_2(self).or_else(|| hints::misread(self)) {
+        if let Some(error) =
+            [hints::misquoted, hints::typedb_2, hints::misread].iter().find_map(|hint| hint(self))
+        {
             return error;
         }
         let found_text = match found.token {

@@ -78,6 +78,12 @@ fn reserved_name(text: &str, mut lexemes: Vec<Lexeme>, mut failure: usize) -> Op
     // Each round parses the whole text, so a text that needs more is left as a syntax error.
     const ROUNDS: usize = 6;
     let mut first = None;
+    // A schema for TypeDB 2 has one after each `sub`, which would take too many rounds.
+    for at in failure + 1..lexemes.len() {
+        if lexemes[at - 1].token == Token::Sub && lexemes[at].token.is_reserved() {
+            lexemes[at].token = Token::Word;
+        }
+    }
     for _ in 0..ROUNDS {
         let mut furthest = None;
         for at in (failure.saturating_sub(1)..=failure).rev() {

@@ -1,4 +1,4 @@
-//! The commands that scripts and the shell take beside queries: those of TypeDB's console, and a few settings.
+//! The commands that scripts and the shell take: those of TypeDB's console, and a few settings.
 
 use clap::ValueEnum;
 use typelog::QueryKind;
@@ -6,7 +6,8 @@ use typelog::QueryKind;
 use crate::output::Format;
 
 pub const HELP: &str = "\
-A query runs when you end it with `end;` or an empty line. Each is committed by itself, unless a transaction is open.
+A query runs when you end it with `end;` or an empty line.
+Each is committed by itself, unless a transaction is open.
 
   transaction read|write|schema   open a transaction
   commit                          commit it

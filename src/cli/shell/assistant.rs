@@ -12,12 +12,13 @@ use typelog::Schema;
 use typelog::script::{Highlight, Script, highlight};
 
 const WORDS: &str = "\
-    define undefine redefine with given match insert put update delete fetch select sort distinct offset limit \
-    require reduce groupby asc desc end entity relation attribute struct fun return first last check sub owns \
-    plays relates value label from isa iid has links let not try like contains true false count sum min max mean \
-    median std abs ceil floor round len boolean integer double decimal date datetime datetime-tz duration string \
-    @abstract @card @distinct @doc @independent @key @meta @range @regex @unique @values \
-    transaction read write schema commit rollback close source clear help exit .format .timing .explain .profile";
+    define undefine redefine with given match insert put update delete fetch select sort distinct offset \
+    limit require reduce groupby asc desc end entity relation attribute struct fun return first last \
+    check sub owns plays relates value label from isa iid has links let not try like contains true false \
+    count sum min max mean median std abs ceil floor round len boolean integer double decimal date \
+    datetime datetime-tz duration string @abstract @card @distinct @doc @independent @key @meta @range \
+    @regex @unique @values transaction read write schema commit rollback close source clear help exit \
+    .format .timing .explain .profile";
 
 pub struct Assistant {
     /// The schema's labels and functions.

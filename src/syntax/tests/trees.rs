@@ -89,7 +89,22 @@ fn a_function_keeps_its_source_and_reads_it_back() {
 #[test]
 fn a_reserved_word_as_a_name_is_refused_but_is_no_syntax_error() {
     assert_eq!(parse("define entity match, owns from;").unwrap_err().kind(), ErrorKind::Schema);
+    assert_eq!(
+        parse(&format!("define {}", "a sub entity;".repeat(20))).unwrap_err().kind(),
+        ErrorKind::Schema
+    );
     assert_eq!(parse("match (from: $a) isa edge;").unwrap_err().kind(), ErrorKind::Query);
+}
+
+#[test]
+fn a_wrong_quote_is_blamed_and_not_the_text_after_it() {
+    let blame = |text: &str| {
+        parse(text).map(drop).map_err(|error| (error.span().unwrap().start, error.message().to_owned()))
+    };
+    let unclosed = Err((12, "this string has no closing quote".to_owned()));
+    assert_eq!(blame("match $a == 'Ada;"), unclosed);
+    assert_eq!(blame("match $a == 'Ada;\n$b == 'Bo';"), unclosed);
+    assert_eq!(blame("match $a == 'O'Neil';"), Err((14, "the string ends at this quote".to_owned())));
 }
 
 #[test]
