@@ -51,7 +51,7 @@ fn job(
     let given_rows = request.given.as_ref().map_or(0, |given| given.rows);
     let budget = Budget::new(std::mem::take(&mut request.limits));
     budget.check()?;
-    let plan = program.plan(version, given_rows, runtime.tuning.shuffle)?;
+    let plan = program.plan(version, given_rows, runtime, &budget)?;
     let own_literals = || program.query().literals.iter().map(|literal| literal.value.clone()).collect();
     Ok(Arc::new(Job {
         runtime: runtime.clone(),

@@ -2,10 +2,12 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::runtime::lock;
+use super::budget::Budget;
+use super::runtime::{Runtime, lock};
 use crate::analyse::checked::Query;
 use crate::error::Result;
-use crate::plan::{Plan, blocks_of};
+use crate::plan::edges::Entry;
+use crate::plan::{Plan, Situation, blocks_of};
 use crate::store::Version;
 
 /// A checked query, ready to run any number of times against versions with the same schema.
@@ -47,13 +49,16 @@ impl Program {
         &self,
         version: &Version,
         given_rows: usize,
-        shuffle: Option<u64>,
+        runtime: &Runtime,
+        budget: &Arc<Budget>,
     ) -> Result<Arc<Plan>> {
         let last = lock(&self.plan).clone();
         if let Some(plan) = last.filter(|plan| plan.suits(version, given_rows)) {
             return Ok(plan);
         }
-        let plan = Arc::new(Plan::new(&self.query, version, given_rows, shuffle)?);
+        let is_simple = &|entry: &Entry| runtime.indexes.is_simple(entry, version, budget);
+        let situation = Situation { version, given_rows, shuffle: runtime.tuning.shuffle, is_simple };
+        let plan = Arc::new(Plan::new(&self.query, situation)?);
         *lock(&self.plan) = Some(plan.clone());
         Ok(plan)
     }

@@ -4,7 +4,10 @@ use std::collections::BTreeSet;
 
 use super::lower::usage;
 use super::search::Goal;
-use crate::analyse::checked::{Action, RoleSource, Stage, Term, TypeSource, Var, Write, WriteBlock};
+use crate::analyse::checked::{
+    Action, Query, Reduction, RoleSource, Stage, Term, TypeSource, Var, Write, WriteBlock,
+};
+use crate::error::Span;
 use crate::value::Reducer;
 
 #[derive(Clone)]
@@ -14,14 +17,50 @@ pub(super) struct Demand {
     pub goal: Goal,
 }
 
+/// A stage as it is to be planned.
+pub(super) struct Outline<'a> {
+    pub action: &'a Action,
+    pub visible: &'a [Var],
+    pub span: Option<Span>,
+    /// Among the checked stages.
+    pub position: usize,
+}
+
+/// The answers of a `match` on one row are a set already. So if `select` and `distinct` follow it, they only
+/// make the other variables existential, and the search finds the cheapest place to drop the repeats.
+pub(super) fn outline(stages: &[Stage], from_one_row: bool) -> Vec<Outline<'_>> {
+    let outlined = stages.iter().zip(0..).map(|(Stage { action, visible, span }, position)| Outline {
+        action,
+        visible,
+        span: *span,
+        position,
+    });
+    let mut outlined: Vec<Outline> = outlined.collect();
+    let selects = stages.iter().skip(1).take_while(|stage| matches!(stage.action, Action::Select)).count();
+    if from_one_row
+        && let Some(
+            [Stage { action: Action::Match(_), .. }, .., Stage { action: Action::Distinct, visible, .. }],
+        ) = stages.get(..selects + 2)
+    {
+        outlined.drain(1..selects + 2);
+        outlined[0].visible = visible;
+    }
+    outlined
+}
+
+/// The variable that a reducer has to read. To count one that is never missing is to count the rows.
+pub(super) fn input_of(reduction: &Reduction, query: &Query) -> Option<Var> {
+    reduction.input.filter(|input| reduction.reducer != Reducer::Count || query.variables[input.0].optional)
+}
+
 /// What is demanded of the pipeline's input, and then of each stage's output.
-pub(super) fn demands(stages: &[Stage], inputs: &[Var], last: Demand) -> Vec<Demand> {
+pub(super) fn demands(query: &Query, stages: &[Outline], inputs: &[Var], last: Demand) -> Vec<Demand> {
     let mut demands = vec![last.clone()];
     let mut demand = last;
     for (position, stage) in stages.iter().enumerate().rev() {
-        let before = position.checked_sub(1).map_or(inputs, |previous| &stages[previous].visible);
+        let before = position.checked_sub(1).map_or(inputs, |previous| stages[previous].visible);
         let Demand { read, goal } = &mut demand;
-        match &stage.action {
+        match stage.action {
             Action::Match(pattern) => read.extend(usage::everywhere(pattern)),
             Action::Call { arguments, .. } => read.extend(arguments),
             Action::Select => {}
@@ -41,7 +80,7 @@ pub(super) fn demands(stages: &[Stage], inputs: &[Var], last: Demand) -> Vec<Dem
                 *read = groups
                     .iter()
                     .copied()
-                    .chain(reductions.iter().filter_map(|reduction| reduction.input))
+                    .chain(reductions.iter().filter_map(|reduction| input_of(reduction, query)))
                     .collect();
                 let extremes = reductions
                     .iter()

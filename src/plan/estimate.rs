@@ -13,10 +13,14 @@ use crate::store::{Direction, TableKey, Version};
 /// What one row costs in each kind of work, in about nanoseconds.
 pub(super) mod price {
     pub const PRODUCE: f64 = 2.0;
+    /// One row of a join in which a row can become several.
+    pub const EXPAND: f64 = 4.0;
     pub const FILTER: f64 = 1.5;
     /// A look-up whose keys ascend, or whose index fits in the cache.
     pub const NEAR_LOOKUP: f64 = 2.0;
     pub const FAR_LOOKUP: f64 = 6.0;
+    /// Starting on one row's lists, to intersect them.
+    pub const INTERSECT: f64 = 25.0;
     /// One word of a list that is being intersected.
     pub const MERGE: f64 = 1.0;
     pub const HASH: f64 = 8.0;

@@ -20,7 +20,9 @@ pub(crate) mod slot;
 pub(crate) mod stage;
 pub(crate) mod step;
 
-use foldhash::HashMap;
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
 
 pub(crate) use demand::written;
 pub(crate) use explain::{Actual, explain};
@@ -29,8 +31,8 @@ pub(crate) use pattern::{Call, Callee};
 pub(crate) use pipeline::blocks_of;
 
 use self::demand::Demand;
-use self::edges::Catalogue;
-use self::estimate::Statistics;
+use self::edges::{Catalogue, Edges, Entry};
+use self::estimate::{Statistics, price};
 use self::liveness::Finisher;
 use self::lower::Lowering;
 use self::pipeline::{Source, SourceKind};
@@ -58,6 +60,8 @@ pub(crate) struct Plan {
     slots: Slots,
     given_rows: usize,
     sizes: Vec<(TableKey, usize)>,
+    /// The tables whose content the plan relies on.
+    stamps: Vec<(TableKey, u64)>,
 }
 
 struct Planner<'a> {
@@ -70,11 +74,50 @@ struct Planner<'a> {
     shuffle: Option<u64>,
 }
 
+/// What a plan is made for.
+#[derive(Clone, Copy)]
+pub(crate) struct Situation<'a> {
+    pub version: &'a Version,
+    pub given_rows: usize,
+    /// A seed for choosing join orders at random.
+    pub shuffle: Option<u64>,
+    /// Whether each pair of an adjacency comes from just one relation. To find out takes a pass over it.
+    pub is_simple: &'a dyn Fn(&Entry) -> Result<bool>,
+}
+
 impl Plan {
-    /// With a `shuffle` seed, join orders are chosen at random.
-    pub fn new(query: &Query, version: &Version, given_rows: usize, shuffle: Option<u64>) -> Result<Self> {
+    /// A named relation that is only counted can be skipped like an unnamed one if no two relations join the
+    /// same players. Where a query costs more than finding that out, it is planned again without them.
+    pub fn new(query: &Query, situation: Situation) -> Result<Self> {
+        let (plan, cost, counted) = Self::attempt(query, situation, HashSet::default())?;
+        let writes = query.pipeline.stages.iter().any(|stage| blocks_of(&stage.action).is_some());
+        let (mut simple, mut stamps) = (HashSet::default(), Vec::new());
+        for entry in counted.entries().iter().filter(|_| !writes) {
+            let tables = || entry.tables.iter().map(|&key| (key, situation.version.table(key)));
+            let size: usize = tables().map(|(_, table)| table.len()).sum();
+            if (situation.shuffle.is_some() || cost > size as f64 * price::PRODUCE)
+                && (situation.is_simple)(entry)?
+            {
+                simple.insert(entry.edges.clone());
+                stamps.extend(tables().map(|(key, table)| (key, table.stamp())));
+            }
+        }
+        if simple.is_empty() {
+            Ok(plan)
+        } else {
+            Ok(Self { stamps, ..Self::attempt(query, situation, simple)?.0 })
+        }
+    }
+
+    /// A plan, its cost, and the adjacencies that it would have used if they were known to be simple.
+    fn attempt(
+        query: &Query,
+        situation: Situation,
+        simple: HashSet<Arc<Edges>>,
+    ) -> Result<(Self, f64, Catalogue)> {
+        let Situation { version, given_rows, shuffle, .. } = situation;
         let mut planner = Planner {
-            lowering: Lowering::new(query, version),
+            lowering: Lowering::new(query, version, simple),
             statistics: Statistics::new(version),
             finisher: Finisher::default(),
             functions: query.functions.iter().map(|_| None).collect(),
@@ -87,13 +130,13 @@ impl Plan {
         let read = query.fetch.as_ref().map_or_else(|| visible.to_vec(), fetch::reads);
         let kind = if query.given.is_some() { SourceKind::Given } else { SourceKind::Nothing };
         let source = Source { inputs, rows: given_rows.max(1) as f64, kind };
-        let (pipeline, ..) = planner.pipeline(
+        let (pipeline, cost, _) = planner.pipeline(
             &query.pipeline,
             source,
             Demand { read: read.into_iter().collect(), goal: Goal::Rows },
         )?;
         let fetch = query.fetch.as_ref().map(|fetch| planner.fetch(fetch)).transpose()?;
-        Ok(Self {
+        let plan = Self {
             pipeline,
             columns: planner.lowering.places(visible),
             fetch,
@@ -104,13 +147,16 @@ impl Plan {
             slots: planner.lowering.slots,
             given_rows,
             sizes: planner.statistics.seen.into_iter().collect(),
-        })
+            stamps: Vec::new(),
+        };
+        Ok((plan, cost, planner.lowering.counted))
     }
 
-    /// Whether the sizes that the plan was made for are still about right.
+    /// Whether the plan is still right, and the sizes that it was made for are about right.
     pub fn suits(&self, version: &Version, given_rows: usize) -> bool {
         let near = |then: usize, now: usize, factor: usize| then.max(now) <= factor * then.min(now) + 8;
         near(self.given_rows, given_rows, 8)
+            && self.stamps.iter().all(|&(key, stamp)| version.table(key).stamp() == stamp)
             && self.sizes.iter().all(|&(key, len)| near(len, version.table(key).len(), 2))
     }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Planner;
-use super::demand::{Demand, demands, written};
+use super::demand::{Demand, Outline, demands, input_of, outline, written};
 use super::lower::usage;
 use super::pattern::{Atom, Pattern};
 use super::search::{Fragment, Goal, Need, Needs, Search};
@@ -58,9 +58,9 @@ impl Planner<'_> {
         source: Source,
         last: Demand,
     ) -> Result<(Pipeline, f64, f64)> {
-        let stages = &pipeline.stages;
-        let demands = demands(stages, source.inputs, last);
-        let writes = stages.iter().any(|stage| blocks_of(&stage.action).is_some());
+        let stages = &outline(&pipeline.stages, source.kind == SourceKind::Nothing)[..];
+        let demands = demands(self.lowering.query, stages, source.inputs, last);
+        let writes = stages.iter().any(|stage| blocks_of(stage.action).is_some());
         let bookkeeping = match source.kind {
             SourceKind::Calls => vec![Slot::CALL],
             SourceKind::Given if writes => vec![Slot::GIVEN_ROW],
@@ -76,7 +76,7 @@ impl Planner<'_> {
             bookkeeping,
         };
         for (position, stage) in stages.iter().enumerate() {
-            let before = position.checked_sub(1).map_or(source.inputs, |previous| &stages[previous].visible);
+            let before = position.checked_sub(1).map_or(source.inputs, |previous| stages[previous].visible);
             let around = Around {
                 position,
                 stages,
@@ -91,18 +91,20 @@ impl Planner<'_> {
         Ok((Pipeline { stages: draft.stages }, draft.cost, draft.rows))
     }
 
-    fn stage(&mut self, stage: &checked::Stage, around: Around, draft: &mut Draft) -> Result<()> {
-        let work = match &stage.action {
+    fn stage(&mut self, stage: &Outline, around: Around, draft: &mut Draft) -> Result<()> {
+        let work = match stage.action {
             Action::Match(pattern) => {
                 let mut fragment = self.matching(pattern, stage, around, around.demand.goal, draft.rows)?;
                 if draft.is_ordered && around.demand.goal == Goal::Rows && reorders(&fragment.steps) {
                     fragment = self.wrap(fragment, Operation::Ordered);
                 }
-                return Ok(draft.add(fragment));
+                draft.add(fragment);
+                return Ok(());
             }
             Action::Call { function, arguments, results } => {
                 let clauses = self.lowering.lone_call(*function, arguments, results, stage.span);
-                return Ok(draft.add(self.search(&clauses, stage, around, Goal::Rows, draft.rows)?));
+                draft.add(self.search(&clauses, stage, around, Goal::Rows, draft.rows)?);
+                return Ok(());
             }
             Action::Require(variables) => {
                 for tag in self.lowering.places(variables).iter().filter_map(|place| place.tag) {
@@ -137,7 +139,7 @@ impl Planner<'_> {
     fn matching(
         &mut self,
         pattern: &Conjunction,
-        stage: &checked::Stage,
+        stage: &Outline,
         around: Around,
         goal: Goal,
         rows: f64,
@@ -146,7 +148,8 @@ impl Planner<'_> {
         let clauses = self.lowering.pattern(
             pattern,
             around.before,
-            if goal == Goal::Set { &read } else { &stage.visible },
+            if goal == Goal::Set { &[] } else { stage.visible },
+            &read,
         );
         self.search(&clauses, stage, around, goal, rows)
     }
@@ -154,7 +157,7 @@ impl Planner<'_> {
     fn search(
         &mut self,
         clauses: &Pattern,
-        stage: &checked::Stage,
+        stage: &Outline,
         around: Around,
         goal: Goal,
         rows: f64,
@@ -169,7 +172,7 @@ impl Planner<'_> {
             }
         }
         let mut needs = Needs::default();
-        for variable in &stage.visible {
+        for variable in stage.visible {
             let need = if around.demand.read.contains(variable) { Need::Kept } else { Need::Counted };
             needs.extend(self.lowering.place(*variable).slots().map(|slot| (slot, need)));
         }
@@ -185,7 +188,7 @@ impl Planner<'_> {
         &mut self,
         pattern: &Conjunction,
         blocks: &[WriteBlock],
-        stage: &checked::Stage,
+        stage: &Outline,
         around: Around,
         draft: &mut Draft,
     ) -> Result<()> {
@@ -217,17 +220,17 @@ impl Planner<'_> {
     }
 
     fn write(&mut self, around: Around) -> Write {
-        self.lowering.places(&written(blocks_of(&around.stages[around.position].action).unwrap_or_default()));
+        self.lowering.places(&written(blocks_of(around.stages[around.position].action).unwrap_or_default()));
         let inputs: Vec<_> =
             around.demand_before.read.iter().map(|&variable| self.lowering.place(variable)).collect();
-        Write { stage: around.position, slots: slots_of(&inputs), inputs, put: None }
+        Write { stage: around.stages[around.position].position, slots: slots_of(&inputs), inputs, put: None }
     }
 
     fn reduce(&mut self, groups: &[Var], reductions: &[checked::Reduction]) -> Reduce {
         let groups = self.lowering.places(groups);
         let lower = |reduction: &checked::Reduction| Reduction {
             reducer: reduction.reducer,
-            input: reduction.input.map(|variable| self.lowering.place(variable)),
+            input: input_of(reduction, self.lowering.query).map(|variable| self.lowering.place(variable)),
             value_type: self.lowering.common_value_type(reduction.input),
             output: self.lowering.place(reduction.output),
             span: reduction.span,
@@ -284,7 +287,7 @@ impl Planner<'_> {
 #[derive(Clone, Copy)]
 struct Around<'a> {
     position: usize,
-    stages: &'a [checked::Stage],
+    stages: &'a [Outline<'a>],
     /// The variables that come in.
     before: &'a [Var],
     demand_before: &'a Demand,
@@ -318,10 +321,10 @@ fn reorders(steps: &[Step]) -> bool {
 }
 
 /// How many rows the stages read at most.
-fn wanted(stages: &[checked::Stage]) -> Option<u64> {
+fn wanted(stages: &[Outline]) -> Option<u64> {
     let mut skipped: u64 = 0;
     for stage in stages {
-        match stage.action {
+        match *stage.action {
             Action::Select => {}
             Action::Offset(count) => skipped = skipped.saturating_add(count),
             Action::Limit(count) => return Some(skipped.saturating_add(count)),

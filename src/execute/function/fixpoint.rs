@@ -21,6 +21,8 @@ use crate::value::Word;
 
 /// The end of a chain of entries.
 const END: Row = Row::MAX;
+/// Calls that need fewer entries than this each are cheaper to work out again than to find in large tables.
+const WORTH_SHARING: usize = 128;
 /// Rows resume once this many batches of them are ready.
 const BATCHES_AT_ONCE: usize = 32;
 
@@ -36,6 +38,8 @@ pub(super) struct Fixpoint {
     tables: usize,
     forwards: bool,
     /// Whether a call has asked for a table other than its own.
+    borrows: bool,
+    /// Whether the tables are worth keeping for later calls.
     shared: bool,
     charge: Charge,
 }
@@ -141,6 +145,7 @@ impl Fixpoint {
             met: Chains::default(),
             tables: 0,
             forwards,
+            borrows: false,
             shared: !forwards,
             charge,
         }
@@ -182,6 +187,7 @@ impl Fixpoint {
             scope.job.budget.check()?;
             let started = self.start_bodies(scope)?;
             if !self.meet(scope)? && !started {
+                self.shared |= self.borrows && self.entries() > WORTH_SHARING * calls;
                 return Ok(Outcome::Solved(tables));
             }
             if self.forwards
@@ -219,7 +225,7 @@ impl Fixpoint {
     fn open(&mut self, member: usize, arguments: &[&[Word]], calls: usize) -> Result<Vec<Word>> {
         let member = &mut self.members[member];
         let before = member.calls.len();
-        let numbers = member.calls.number(arguments, calls)?;
+        let numbers = member.calls.add(arguments, calls)?.numbers;
         let new = member.calls.len() - before;
         member.tables.extend((self.tables..self.tables + new).map(|table| table as Word));
         self.tables += new;
@@ -227,7 +233,7 @@ impl Fixpoint {
             (0..arguments.len()).map(|position| member.calls.column(position, before)).collect();
         let columns: Vec<&[Word]> =
             [&member.tables[before..]].into_iter().chain(columns.iter().map(Vec::as_slice)).collect();
-        member.runs.add(&columns, new, |_, _, _| {})?;
+        member.runs.add(&columns, new)?;
         Ok(numbers.into_iter().map(|number| member.tables[number as usize]).collect())
     }
 
@@ -263,18 +269,18 @@ impl Fixpoint {
                 let padding = vec![0; if function.results.len() < self.width { rows } else { 0 }];
                 let mut columns = [vec![targets], batch.columns(&function.results)].concat();
                 columns.resize(1 + self.width, &padding);
-                self.answers.add(&columns, rows, |_, _, _| {})?;
+                self.answers.add(&columns, rows)?;
                 continue;
             };
             let (site, callee) = (&function.sites[self.sites[waiting].position], self.sites[waiting].callee);
             let arguments = batch.columns(&site.call.arguments);
             if self.forwards && is_tail(site, function) {
-                self.members[callee].runs.add(&[vec![targets], arguments].concat(), rows, |_, _, _| {})?;
+                self.members[callee].runs.add(&[vec![targets], arguments].concat(), rows)?;
             } else {
                 let tables = self.open(callee, &arguments, rows)?;
-                self.shared |= tables != targets;
+                self.borrows |= tables != targets;
                 let columns = [vec![&tables[..]], batch.columns(&site.carried)].concat();
-                self.sites[waiting].rows.add(&columns, rows, |_, _, _| {})?;
+                self.sites[waiting].rows.add(&columns, rows)?;
             }
         }
         Ok(())
@@ -293,10 +299,12 @@ impl Fixpoint {
                 any = true;
             }
         }
+        let awaited: Vec<usize> =
+            (0..self.sites.len()).filter(|&site| self.sites[site].met.len() > 0).collect();
         for answer in self.met.len()..self.answers.len() {
             let table = self.answers.get(answer as Row)[0];
             self.met.push(table);
-            for site in 0..self.sites.len() {
+            for &site in &awaited {
                 let waiting = &mut self.sites[site];
                 waiting.ready.extend(waiting.met.of(table).map(|row| (row, answer as Row)));
                 self.resume(site, most, scope)?;

@@ -63,7 +63,7 @@ struct Grouped {
 
 pub(super) fn call(call: &Call, step: &Step, batch: Batch, scope: Scope) -> Result<Output> {
     let mut distinct = Tuples::new(call.arguments.len(), scope.job.budget.charge());
-    let calls = distinct.number(&batch.columns(&call.arguments), batch.len())?;
+    let calls = distinct.add(&batch.columns(&call.arguments), batch.len())?.numbers;
     let matched: Vec<usize> =
         (0..call.results.len()).filter(|&position| !step.binds.contains(&call.results[position])).collect();
     let evaluate = || -> Result<Arc<Grouped>> {
@@ -87,7 +87,10 @@ pub(super) fn call(call: &Call, step: &Step, batch: Batch, scope: Scope) -> Resu
             let calls: Vec<Word> = calls.into_iter().map(Word::from).collect();
             let known = matched.iter().map(|&position| batch.column(call.results[position]));
             let columns: Vec<&[Word]> = [&calls[..]].into_iter().chain(known).collect();
-            (0..batch.len()).map(|row| keys.find(&columns, row).map_or(Span::default(), span)).collect()
+            keys.find(&columns, batch.len())
+                .into_iter()
+                .map(|group| group.map_or(Span::default(), span))
+                .collect()
         }
     };
     expand(batch, spans, Supply::Rows(grouped.rows.clone()), &step.dead)
@@ -106,7 +109,7 @@ fn group(
         None => group_rows(returned.calls.iter().map(|&call| call as usize), calls),
         Some(keys) => {
             let groups =
-                keys.number(&returned.with_columns(matched.iter().copied()), returned.calls.len())?;
+                keys.add(&returned.with_columns(matched.iter().copied()), returned.calls.len())?.numbers;
             group_rows(groups.iter().map(|&group| group as usize), keys.len())
         }
     };
@@ -147,7 +150,7 @@ fn evaluate(call: &Call, arguments: Vec<Vec<Word>>, calls: usize, scope: Scope) 
     if call.distinct && !function.is_single {
         let columns = returned.with_columns(0..returned.columns.len());
         let rows =
-            Tuples::new(columns.len(), scope.job.budget.charge()).add_new(&columns, returned.calls.len())?;
+            Tuples::new(columns.len(), scope.job.budget.charge()).add(&columns, returned.calls.len())?.new;
         returned.keep(&rows);
     }
     Ok(returned)

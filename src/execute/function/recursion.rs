@@ -2,7 +2,7 @@
 //!
 //! A tail call is at first forwarded: its answers go straight to the original caller, so a walk along a chain
 //! is linear. Calls that share nothing are solved a few at a time, in tables small enough for the cache. When
-//! they turn out to visit the same places for few answers, or use each other's results, every call gets a table
+//! they turn out to visit the same places for few answers, or to use much of each other's results, every call gets a table
 //! of its own, and the tables are kept for the later batches of the same query.
 
 use std::sync::Mutex;
@@ -17,7 +17,7 @@ use crate::value::Word;
 
 const FEWEST_CALLS: usize = 16;
 /// The number of entries that a group of calls should come to.
-const GROUP_ENTRIES: usize = 1 << 15;
+const GROUP_ENTRIES: usize = 1 << 13;
 
 /// A state that a thread has finished with, and how many calls it took at a time.
 type Spare = Mutex<Vec<(Fixpoint, usize)>>;

@@ -1,19 +1,26 @@
 //! Builds a whole index as one run.
 
+use std::sync::Arc;
+
 use crate::error::Result;
-use crate::execute::context::Context;
+use crate::execute::budget::Budget;
 use crate::plan::edges::{Edges, RolePair};
 use crate::plan::slot::type_word;
+use crate::schema::TypeId;
 use crate::store::{Direction, Run, RunView, TableKey, Version, Words};
 use crate::value::Word;
 
 /// The pairs and the arrays that sort them.
 const BYTES_PER_PAIR: usize = 32;
 
-pub(super) fn run(edges: &Edges, direction: Direction, context: &Context) -> Result<Run> {
-    let version = &context.version;
+pub(super) fn run(
+    edges: &Edges,
+    direction: Direction,
+    version: &Version,
+    budget: &Arc<Budget>,
+) -> Result<Run> {
     let (mut from, mut to) = (Vec::new(), Vec::new());
-    let mut charge = context.job.budget.charge();
+    let mut charge = budget.charge();
     match edges {
         Edges::Stored(tables) => {
             let runs: Result<Vec<Run>> =
@@ -26,7 +33,7 @@ pub(super) fn run(edges: &Edges, direction: Direction, context: &Context) -> Res
                 let (first, second) = (first.view()?, second.view()?);
                 charge.add(joined(first, second).saturating_mul(BYTES_PER_PAIR))?;
                 adjacent(first, second, pair.from == pair.to, &mut from, &mut to);
-                context.job.budget.check()?;
+                budget.check()?;
             }
         }
         Edges::Instances(types) => {
@@ -41,7 +48,7 @@ pub(super) fn run(edges: &Edges, direction: Direction, context: &Context) -> Res
 }
 
 /// The instances of one exact type, as a set of single words.
-pub(super) fn instances(version: &Version, id: crate::schema::TypeId) -> Result<Run> {
+pub(super) fn instances(version: &Version, id: TypeId) -> Result<Run> {
     if version.schema().kind(id).is_object() {
         version.table(TableKey::Instances(id)).flat(Direction::Forward)
     } else {
@@ -59,6 +66,20 @@ pub(super) fn is_compact(edges: &Edges, version: &Version) -> Result<bool> {
         }
     }
     Ok(true)
+}
+
+/// The number of pairs in an adjacency, counting each once for each relation that makes it.
+pub(super) fn with_repeats(edges: &Edges, version: &Version) -> Result<usize> {
+    let Edges::Adjacent(pairs) = edges else { return Ok(0) };
+    let mut total = 0;
+    for &pair in pairs {
+        let [first, second] = players(pair, version)?;
+        let others = usize::from(pair.from == pair.to);
+        for_each_relation(first.view()?, second.view()?, |ours, theirs| {
+            total += ours.len() * (theirs.len() - others)
+        });
+    }
+    Ok(total)
 }
 
 fn players(pair: RolePair, version: &Version) -> Result<[Run; 2]> {

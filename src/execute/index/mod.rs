@@ -4,18 +4,18 @@
 //! size, it is built as one flat run with a direct way to each key, and kept until one of its tables changes.
 
 mod build;
+mod cache;
 mod flat;
 mod probe;
 
 use std::ops::RangeInclusive;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
-use foldhash::HashMap;
-
+pub(super) use self::cache::Cache;
+use self::cache::Shared;
 use self::flat::Flat;
 use super::context::{Context, Scope};
-use super::runtime::lock;
 use crate::error::Result;
 use crate::plan::edges::{Edges, IndexId};
 use crate::store::{Direction, Run, Words};
@@ -23,8 +23,6 @@ use crate::value::Word;
 
 /// This many probes are too few to be worth a look in the cache.
 const FEW_PROBES: usize = 16;
-/// The cache keeps the indexes that were used last, up to this many.
-const KEPT_INDEXES: usize = 256;
 
 /// Where one row's list lies among some words.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -70,25 +68,6 @@ impl ListWords {
     }
 }
 
-/// The indexes of one database.
-#[derive(Default)]
-pub(super) struct Cache {
-    entries: Mutex<HashMap<(Arc<Edges>, Direction), Arc<Shared>>>,
-    clock: AtomicU64,
-}
-
-/// One index over one state of its tables.
-#[derive(Default)]
-struct Shared {
-    stamps: Vec<u64>,
-    size: usize,
-    probed: AtomicUsize,
-    /// Set by the thread that builds it. The others go on probing, and so never wait.
-    claimed: AtomicBool,
-    flat: OnceLock<Flat>,
-    last_used: AtomicU64,
-}
-
 /// One query's use of an index.
 #[derive(Default)]
 pub(super) struct Index {
@@ -107,26 +86,10 @@ impl Context {
     }
 
     fn shared(&self, id: IndexId) -> &Shared {
-        self.indexes[id.number()].shared.get_or_init(|| {
-            let (entry, cache) = (self.job.plan.catalogue.get(id.edges), &self.job.runtime.indexes);
-            let tables = || entry.tables.iter().map(|&key| self.version.table(key));
-            let stamps: Vec<u64> = tables().map(|table| table.stamp()).collect();
-            let mut entries = lock(&cache.entries);
-            if entries.len() > KEPT_INDEXES {
-                let recent = cache.clock.load(Relaxed).saturating_sub(KEPT_INDEXES as u64 / 2);
-                entries.retain(|_, shared| shared.last_used.load(Relaxed) >= recent);
-            }
-            let shared = entries.entry((entry.edges.clone(), id.direction)).or_default();
-            if shared.stamps != stamps {
-                *shared = Arc::new(Shared {
-                    stamps,
-                    size: tables().map(|table| table.len()).sum(),
-                    ..Shared::default()
-                });
-            }
-            shared.last_used.store(cache.clock.fetch_add(1, Relaxed), Relaxed);
-            shared.clone()
-        })
+        let entry = self.job.plan.catalogue.get(id.edges);
+        self.indexes[id.number()]
+            .shared
+            .get_or_init(|| self.job.runtime.indexes.get(entry, id.direction, &self.version))
     }
 }
 
@@ -147,12 +110,13 @@ impl Scope<'_> {
     /// The whole index.
     pub fn whole(self, id: IndexId) -> Result<Run> {
         let id = self.canonical(id);
-        let shared = self.shared(id);
-        if let Some(flat) = shared.flat.get() {
-            return Ok(flat.run.clone());
+        let (shared, job) = (self.shared(id), &self.job);
+        let whole = || shared.whole(self.edges(id), id.direction, &self.version, &job.budget);
+        if self.in_task || shared.flat.get().is_some() {
+            whole()
+        } else {
+            job.runtime.install(shared.size, whole)
         }
-        let run = self.build(id, shared)?;
-        Ok(shared.flat.get_or_init(|| Flat::new(run)).run.clone())
     }
 
     /// A run that has at least the pairs whose keys lie in the ranges.
@@ -205,10 +169,5 @@ impl Scope<'_> {
             build().inspect_err(|_| shared.claimed.store(false, Relaxed))?;
         }
         Ok(shared.flat.get())
-    }
-
-    fn build(self, id: IndexId, shared: &Shared) -> Result<Run> {
-        let build = || build::run(self.edges(id), id.direction, &self);
-        if self.in_task { build() } else { self.job.runtime.install(shared.size, build) }
     }
 }

@@ -90,7 +90,7 @@ impl Filter {
         let calls = (0..batch.len()).map(|row| calls.map_or(0, |calls| calls[row] as usize));
         let count_down = |left: &mut u64| std::mem::replace(left, left.saturating_sub(1));
         let rows = match self {
-            Self::Distinct(seen, slots) => seen.add_new(&batch.columns(slots), batch.len())?,
+            Self::Distinct(seen, slots) => seen.add(&batch.columns(slots), batch.len())?.new,
             Self::Offset(left) => rows_where(calls.map(|call| count_down(&mut left[call]) == 0)),
             Self::Limit { left, open } => rows_where(calls.map(|call| {
                 let before = count_down(&mut left[call]);

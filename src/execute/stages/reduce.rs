@@ -9,7 +9,7 @@ use crate::execute::budget::Charge;
 use crate::execute::context::Scope;
 use crate::execute::cursor::Rows;
 use crate::execute::flow::Flow;
-use crate::execute::tuples::Tuples;
+use crate::execute::tuples::{Added, Tuples};
 use crate::plan::slot::{Slot, slots_of};
 use crate::plan::stage::Reduce;
 use crate::value::Word;
@@ -74,13 +74,8 @@ pub(super) fn reduce(
 impl Groups {
     /// The group of each row, new or not.
     fn find(&mut self, columns: &[&[Word]], rows: usize, order: impl Fn(usize) -> u64) -> Result<Vec<Row>> {
-        let mut numbers = vec![0; rows];
-        self.keys.add(columns, rows, |row, number, is_new| {
-            numbers[row] = number;
-            if is_new {
-                self.first_seen.push(order(row));
-            }
-        })?;
+        let Added { numbers, new } = self.keys.add(columns, rows)?;
+        self.first_seen.extend(new.iter().map(|&row| order(row as usize)));
         self.totals.iter_mut().for_each(|totals| totals.grow(self.keys.len()));
         Ok(numbers)
     }

@@ -9,7 +9,7 @@ use crate::execute::context::Scope;
 use crate::execute::cursor::Rows;
 use crate::execute::flow::Flow;
 use crate::execute::steps::rows_comparing;
-use crate::execute::tuples::Tuples;
+use crate::execute::tuples::{Added, Tuples};
 use crate::plan::expression::{Expression, Term};
 use crate::plan::slot::{MISSING, Place, Slot};
 use crate::plan::stage::Sort;
@@ -110,14 +110,10 @@ fn ranks(place: Place, batch: &Batch, scope: Scope) -> Result<Vec<Vec<Word>>> {
     let columns = batch.columns(&place.slots().collect::<Vec<_>>());
     let (mut seen, mut charge) =
         (Tuples::new(columns.len(), scope.job.budget.charge()), scope.job.budget.charge());
-    let (mut numbers, mut firsts) = (vec![0; batch.len()], Vec::new());
-    seen.add(&columns, batch.len(), |row, number, is_new| {
-        numbers[row] = number;
-        firsts.extend(is_new.then_some(row));
-    })?;
+    let Added { numbers, new: firsts } = seen.add(&columns, batch.len())?;
     let mut values: Vec<(Option<Value>, Row)> = Vec::with_capacity(firsts.len());
     for (row, number) in firsts.into_iter().zip(0..) {
-        let value = scope.datum(place, batch, row)?.into_value();
+        let value = scope.datum(place, batch, row as usize)?.into_value();
         charge.add(
             size_of::<(Option<Value>, Row)>() + value.as_ref().and_then(Value::as_str).map_or(0, str::len),
         )?;

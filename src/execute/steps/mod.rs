@@ -38,7 +38,9 @@ pub(super) fn apply(step: &Step, mut batch: Batch, scope: Scope) -> Result<Outpu
         }
         Operation::Or(branches) => return Ok(nested::either(branches, batch)),
         Operation::Try(nested) => return Ok(nested::optional(nested, &step.binds, batch)),
-        Operation::Distinct(nested, slots) => return Ok(nested::distinct(nested, slots, batch, scope)),
+        Operation::Distinct(nested, slots) => {
+            return Ok(nested::distinct(nested, slots, step.fanout, batch, scope));
+        }
         Operation::Ordered(nested) => return with_stack(|| nested::ordered(nested, batch, scope)),
         Operation::Check { list, value, wanted } => {
             let lists = scope.lists(list.index, batch.column(list.key))?;

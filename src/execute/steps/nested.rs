@@ -1,5 +1,7 @@
 //! The steps that run other steps and pass their rows on.
 
+use std::ops::Range;
+
 use crate::error::Result;
 use crate::execute::batch::{Batch, group_rows, rows_where};
 use crate::execute::context::Scope;
@@ -8,6 +10,9 @@ use crate::execute::flow::Flow;
 use crate::execute::tuples::Tuples;
 use crate::plan::slot::{MISSING, Slot};
 use crate::plan::step::{Nested, Steps};
+
+/// How many batches' worth of rows are compared with each other at a time, where there is a choice.
+const BATCHES_SEEN: usize = 2;
 
 pub(super) fn either(branches: &[Steps], input: Batch) -> Output {
     Output::rows(Either { left: branches.iter().rev().cloned().collect(), input, current: None })
@@ -76,20 +81,39 @@ impl Rows for Optional {
     }
 }
 
-pub(super) fn distinct(nested: &Nested, slots: &[Slot], mut input: Batch, scope: Scope) -> Output {
+pub(super) fn distinct(
+    nested: &Nested,
+    slots: &[Slot],
+    fanout: f64,
+    mut input: Batch,
+    scope: Scope,
+) -> Output {
     let (repeats, mut slots) = (std::mem::take(&mut input.repeats), slots.to_vec());
     if input.len() > 1 {
         input.number(nested.origin);
         slots.push(nested.origin);
     }
-    let (flow, seen) =
-        (Flow::new(&nested.steps, Output::Batch(input)), Tuples::new(slots.len(), scope.job.budget.charge()));
-    Output::rows(Distinct { flow, origin: nested.origin, slots, seen, repeats })
+    let seen = Tuples::new(slots.len(), scope.job.budget.charge());
+    let group = ((BATCHES_SEEN * scope.batch_rows()) as f64 / fanout) as usize;
+    Output::rows(Distinct {
+        nested: nested.clone(),
+        left: 0..input.len(),
+        input,
+        group,
+        flow: None,
+        slots,
+        seen,
+        repeats,
+    })
 }
 
+/// Takes the rows a group at a time, so that what it has seen stays in the cache.
 struct Distinct {
-    flow: Flow,
-    origin: Slot,
+    nested: Nested,
+    input: Batch,
+    left: Range<usize>,
+    group: usize,
+    flow: Option<Flow>,
     slots: Vec<Slot>,
     seen: Tuples,
     /// The mark of the rows that came in, which is for an enclosing step to act on.
@@ -98,13 +122,28 @@ struct Distinct {
 
 impl Rows for Distinct {
     fn next(&mut self, scope: Scope) -> Result<Option<Batch>> {
-        let Some(mut batch) = self.flow.next(scope)? else { return Ok(None) };
-        if std::mem::replace(&mut batch.repeats, self.repeats) {
-            let rows = self.seen.add_new(&batch.columns(&self.slots), batch.len())?;
-            batch = batch.keep(&rows, &[self.origin]);
+        loop {
+            if let Some(flow) = &mut self.flow {
+                if let Some(mut batch) = flow.next(scope)? {
+                    if std::mem::replace(&mut batch.repeats, self.repeats) {
+                        let rows = self.seen.add(&batch.columns(&self.slots), batch.len())?.new;
+                        batch = batch.keep(&rows, &[self.nested.origin]);
+                    }
+                    batch.take(self.nested.origin);
+                    return Ok(Some(batch));
+                }
+                let fitting = self.group * BATCHES_SEEN * scope.batch_rows() / self.seen.len().max(1);
+                self.group = fitting.min(4 * self.group);
+            }
+            if self.left.is_empty() {
+                return Ok(None);
+            }
+            self.group = self.group.clamp(1, self.left.len());
+            let rows = self.left.start..self.left.start + self.group;
+            self.left.start = rows.end;
+            self.seen.clear();
+            self.flow = Some(Flow::new(&self.nested.steps, Output::Batch(self.input.slice(rows))));
         }
-        batch.take(self.origin);
-        Ok(Some(batch))
     }
 }
 

@@ -142,7 +142,7 @@ fn remembered(
     let unknown = rows_where(entries.iter().map(|&entry| entry == 0));
     if !unknown.is_empty() {
         let mut distinct = Tuples::new(1, scope.job.budget.charge());
-        let numbers = distinct.number(&[&gather(objects, &unknown)], unknown.len())?;
+        let numbers = distinct.add(&[&gather(objects, &unknown)], unknown.len())?.numbers;
         let mut batch = Batch::new(distinct.len());
         batch.set(input, distinct.column(0, 0));
         let counts = count(summarise, batch, scope)?;

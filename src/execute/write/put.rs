@@ -26,17 +26,10 @@ pub(super) fn put(
     let mut part = batch.select(&unmatched);
     let mut inserts: Vec<Row> = (0..unmatched.len() as Row).collect();
     if upsert {
-        let (key, mut firsts) = (pattern_key(put, blocks, &part, &writing), Vec::new());
+        let key = pattern_key(put, blocks, &part, &writing);
         let columns = key.columns(&put.pattern_inputs);
-        Tuples::new(columns.len(), writing.job.budget.charge()).add(
-            &columns,
-            part.len(),
-            |row, number, is_new| {
-                inserts[row] = number;
-                firsts.extend(is_new.then_some(row as Row));
-            },
-        )?;
-        part = batch.select(&gather(&unmatched, &firsts));
+        let added = Tuples::new(columns.len(), writing.job.budget.charge()).add(&columns, part.len())?;
+        (inserts, part) = (added.numbers, batch.select(&gather(&unmatched, &added.new)));
     }
     counts.inserted += part.len() as u64;
     counts.matched += writing.job.rows_put.swap(0, std::sync::atomic::Ordering::Relaxed) - part.len() as u64;

@@ -55,7 +55,7 @@ impl<'a> Lowering<'a> {
                 function.parameters.iter().chain(returned).copied().zip([parameters, outputs].concat());
             let places = std::mem::replace(&mut self.places, places.collect());
             self.inlined += 1;
-            clauses.extend(with_stack(|| self.pattern(body, &function.parameters, returned)));
+            clauses.extend(with_stack(|| self.pattern(body, &function.parameters, &[], returned)));
             self.places = places;
             return;
         }

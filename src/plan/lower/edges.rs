@@ -85,18 +85,15 @@ impl Lowering<'_> {
                 .roles
                 .iter()
                 .flat_map(|&role| schema.holders(Verb::Plays, role))
-                .all(|id| types.contains(id))
+                .all(|id| types.contains(id) || schema.is_abstract(*id))
             {
                 builder.typed.insert(entry.player);
             }
         }
         let relations = self.types(conjunction, relation);
-        if let [first, second] = players
-            && self.single_use.contains(&relation)
-            && players.iter().all(|entry| entry.role_variable.is_none())
-        {
+        if self.skip_relation(relation, relations, players, &mut builder.clauses) {
             builder.skipped.insert(relation);
-            return self.adjacent(relations, first, second, &mut builder.clauses);
+            return;
         }
         let tables = |roles: &mut dyn Iterator<Item = &TypeId>| {
             let tables = roles.flat_map(|&role| {
@@ -150,7 +147,25 @@ impl Lowering<'_> {
             .collect()
     }
 
-    fn adjacent(&mut self, relations: &TypeSet, first: &Player, second: &Player, clauses: &mut Pattern) {
+    /// Joins two players directly, if the pattern has no other use for their relation.
+    fn skip_relation(
+        &mut self,
+        relation: Var,
+        relations: &TypeSet,
+        players: &[Player],
+        clauses: &mut Pattern,
+    ) -> bool {
+        let [first @ Player { role_variable: None, .. }, second @ Player { role_variable: None, .. }] =
+            players
+        else {
+            return false;
+        };
+        let is_counted = self.scope.only_counted.contains(&relation)
+            && !self.query.variables[relation.0].optional
+            && players.iter().all(|entry| self.scope.visible.contains(&entry.player));
+        if !is_counted && !self.scope.single_use.contains(&relation) {
+            return false;
+        }
         let schema = self.schema;
         let mut pairs = Vec::new();
         for &relation in relations {
@@ -163,11 +178,14 @@ impl Lowering<'_> {
         let mut reversed: Vec<RolePair> = pairs.iter().map(|pair| pair.reversed()).collect();
         reversed.sort_unstable();
         let (from, to) = (self.place(first.player).word, self.place(second.player).word);
-        if reversed < pairs {
-            self.edge(Edges::Adjacent(reversed), to, from, clauses);
-        } else {
-            self.edge(Edges::Adjacent(pairs), from, to, clauses);
+        let (pairs, from, to) = if reversed < pairs { (reversed, to, from) } else { (pairs, from, to) };
+        let edges = Edges::Adjacent(pairs);
+        if is_counted && !self.simple.contains(&edges) {
+            self.counted.add(edges, schema);
+            return false;
         }
+        self.edge(edges, from, to, clauses);
+        true
     }
 
     pub(super) fn isa(

@@ -39,12 +39,25 @@ pub(super) struct Lowering<'a> {
     /// Whether a function's equal results count once, as they do in a query's own `match`.
     pub distinct_calls: bool,
     pub places: HashMap<Var, Place>,
+    scope: Scope,
+    /// The adjacencies that have one relation for each pair, and those that would help if they had.
+    simple: HashSet<Arc<Edges>>,
+    pub counted: Catalogue,
+    clauses: usize,
+    inlined: usize,
+}
+
+/// What is known about the variables of one `match`.
+#[derive(Default)]
+struct Scope {
     /// The variables that are in scope outside the conjunction at hand, with any types that are ensured there.
     outer: HashMap<Var, Option<TypeSet>>,
     /// The variables that are used at one place only, and by no later stage.
     single_use: HashSet<Var>,
-    clauses: usize,
-    inlined: usize,
+    /// The same, but each of their values is a different answer.
+    only_counted: HashSet<Var>,
+    /// The variables whose values tell answers apart.
+    visible: HashSet<Var>,
 }
 
 /// The clauses of one conjunction so far, and what they are known to ensure.
@@ -60,7 +73,7 @@ struct Builder {
 }
 
 impl<'a> Lowering<'a> {
-    pub fn new(query: &'a Query, version: &'a Version) -> Self {
+    pub fn new(query: &'a Query, version: &'a Version, simple: HashSet<Arc<Edges>>) -> Self {
         Self {
             query,
             version,
@@ -71,8 +84,9 @@ impl<'a> Lowering<'a> {
             cycle: None,
             distinct_calls: true,
             places: HashMap::default(),
-            outer: HashMap::default(),
-            single_use: HashSet::default(),
+            scope: Scope::default(),
+            simple,
+            counted: Catalogue::default(),
             clauses: 0,
             inlined: 0,
         }
@@ -95,20 +109,28 @@ impl<'a> Lowering<'a> {
         variables.iter().map(|&variable| self.place(variable)).collect()
     }
 
-    /// Nothing after the pattern depends on a variable that is not among the `outputs`, not even the
-    /// number of rows.
-    pub fn pattern(&mut self, conjunction: &Conjunction, inputs: &[Var], outputs: &[Var]) -> Pattern {
+    /// The `visible` variables tell the pattern's answers apart, and those that are `read` are read later.
+    pub fn pattern(
+        &mut self,
+        conjunction: &Conjunction,
+        inputs: &[Var],
+        visible: &[Var],
+        read: &[Var],
+    ) -> Pattern {
         let named: HashSet<Var> = usage::everywhere(conjunction).into_iter().collect();
         let known = inputs.iter().filter(|variable| named.contains(variable));
         let known = known.map(|&variable| (variable, self.domain(variable).cloned())).collect();
-        let outer = std::mem::replace(&mut self.outer, known);
         let mut single_use = usage::single_use(conjunction);
-        for variable in inputs.iter().chain(outputs) {
+        for variable in inputs.iter().chain(read) {
             single_use.remove(variable);
         }
-        let single_use = std::mem::replace(&mut self.single_use, single_use);
+        let visible: HashSet<Var> = visible.iter().copied().collect();
+        let (only_counted, single_use) =
+            single_use.into_iter().partition(|variable| visible.contains(variable));
+        let around =
+            std::mem::replace(&mut self.scope, Scope { outer: known, single_use, only_counted, visible });
         let clauses = self.conjunction(conjunction);
-        (self.outer, self.single_use) = (outer, single_use);
+        self.scope = around;
         clauses
     }
 
@@ -241,7 +263,7 @@ impl<'a> Lowering<'a> {
                 (Some(tag), None) => builder.clauses.push(self.one_of(tag, type_words.clone())),
                 (None, _) => {}
             }
-            let outer = self.outer.get(&variable);
+            let outer = self.scope.outer.get(&variable);
             let ensured =
                 outer.is_some_and(|known| known.as_ref().is_some_and(|known| known.is_subset(types)));
             if ensured || !conjunction.types.contains_key(&variable) {

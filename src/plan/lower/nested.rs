@@ -15,26 +15,30 @@ impl Lowering<'_> {
         if !conjunction.constraints.iter().any(is_nested) {
             return;
         }
-        let outer = self.outer.clone();
+        let outer = self.scope.outer.clone();
         let received: HashSet<Var> = usage::all_received(conjunction).collect();
         for variable in usage::in_scope(conjunction) {
             // What a nested pattern binds is not ensured for that pattern.
             let types = conjunction.types.get(&variable).filter(|_| !received.contains(&variable));
-            let known = self.outer.entry(variable).or_default();
+            let known = self.scope.outer.entry(variable).or_default();
             if let Some(types) = types {
                 *known = Some(types.clone());
             }
         }
-        let in_scope: Vec<Var> = self.outer.keys().copied().collect();
+        let in_scope: Vec<Var> = self.scope.outer.keys().copied().collect();
         let shared: HashSet<Slot> = slots_of(&self.places(&sorted(in_scope))).into_iter().collect();
         for constraint in &conjunction.constraints {
             let (atom, binds) = match constraint {
                 Constraint::Or { branches, binds, .. } => {
                     // An enclosing pattern may ensure the types of a variable that only this one binds.
-                    let known: Vec<_> =
-                        binds.iter().map(|&variable| (variable, self.outer.insert(variable, None))).collect();
+                    let known: Vec<_> = binds
+                        .iter()
+                        .map(|&variable| (variable, self.scope.outer.insert(variable, None)))
+                        .collect();
                     let branches = branches.iter().map(|branch| self.conjunction(branch)).collect();
-                    self.outer.extend(known.into_iter().map(|(variable, types)| (variable, types.flatten())));
+                    self.scope
+                        .outer
+                        .extend(known.into_iter().map(|(variable, types)| (variable, types.flatten())));
                     self.offer_scans(binds, conjunction, builder);
                     (Atom::Or { branches, disjoint: false }, &binds[..])
                 }
@@ -46,7 +50,7 @@ impl Lowering<'_> {
             let clause = self.enclose(atom, |slot| shared.contains(&slot), &binds);
             builder.clauses.push(self.simplify(clause));
         }
-        self.outer = outer;
+        self.scope.outer = outer;
     }
 
     /// Lets the search start from the instances that a disjunction binds. Its duplicates are then found

@@ -8,7 +8,7 @@ use crate::plan::estimate::price;
 use crate::plan::expression::determines;
 use crate::plan::pattern::{Atom, Clause};
 use crate::plan::slot::Slot;
-use crate::plan::step::{Bounds, Extend, List, Operation, Scan};
+use crate::plan::step::{Bounds, Extend, List, Operation, Scan, Summary};
 use crate::store::Direction;
 use crate::value::Comparator;
 
@@ -54,7 +54,8 @@ impl Move {
 /// What is known about one unbound slot from the slots that are bound.
 #[derive(Default)]
 struct Leads {
-    lists: Vec<List>,
+    /// Each with its clause.
+    lists: Vec<(List, usize)>,
     excluded: Vec<List>,
     unequal: Vec<Slot>,
     clauses: Vec<usize>,
@@ -64,7 +65,7 @@ impl Search<'_, '_> {
     pub(super) fn moves(&mut self, clauses: &[&Clause], setting: Setting) -> Vec<Move> {
         let mut moves: Vec<Move> = Vec::new();
         for (slot, leads) in self.leads(clauses) {
-            moves.extend(self.extend(slot, leads, setting));
+            moves.extend(self.extensions(slot, leads, setting));
         }
         let mut ready: Vec<&Clause> =
             clauses.iter().copied().filter(|clause| self.all_bound(&clause.needs)).collect();
@@ -121,7 +122,7 @@ impl Search<'_, '_> {
             let leads = all.entry(slot).or_default();
             leads.clauses.push(clause.id);
             match edges.map(|edges| List { index: IndexId { edges, direction }, key }) {
-                Some(list) if positive => leads.lists.push(list),
+                Some(list) if positive => leads.lists.push((list, clause.id)),
                 Some(list) => leads.excluded.push(list),
                 None => leads.unequal.push(key),
             }
@@ -129,28 +130,67 @@ impl Search<'_, '_> {
         all
     }
 
-    /// Binds a slot to what all the lists that lead to it have in common.
-    fn extend(&mut self, slot: Slot, leads: Leads, setting: Setting) -> Option<Move> {
-        let Leads { mut lists, excluded, unequal, clauses } = leads;
-        lists.sort_by_cached_key(|list| self.size(list.index).fanout().to_bits());
-        let first = self.size(lists.first()?.index);
-        let (mut fanout, mut cost) = (first.fanout() * self.share(slot, first.value_domain), 0.0);
-        for (position, &list) in lists.iter().chain(&excluded).enumerate() {
+    /// Binds a slot from its shortest list, which leaves the rest to filters, or from all its lists at once.
+    fn extensions(&mut self, slot: Slot, mut leads: Leads, setting: Setting) -> Vec<Move> {
+        leads.lists.sort_by_cached_key(|(list, _)| self.size(list.index).fanout().to_bits());
+        let Some(&(shortest, clause)) = leads.lists.first() else { return Vec::new() };
+        let size = self.size(shortest.index);
+        let is_functional = size.pairs <= size.keys * 1.001;
+        let alone = Leads { lists: vec![(shortest, clause)], clauses: vec![clause], ..Leads::default() };
+        let together = (leads.lists.len() + leads.excluded.len() > 1).then_some(leads);
+        let extension = |leads: Leads| {
+            let (extend, cost, fanout) = self.extend(slot, &leads, setting);
+            let produced = if leads.clauses.len() == 1 { size.fanout() } else { fanout };
+            let cost = cost
+                + if is_functional { produced * price::PRODUCE } else { (0.5 + produced) * price::EXPAND };
+            let fragment = Fragment::of(Operation::Extend(extend), vec![slot], cost, fanout);
+            Move {
+                marks_repeats: true,
+                repeat_share: if is_functional { 0.1 } else { 1.0 },
+                ..Move::new(fragment, leads.clauses)
+            }
+        };
+        together.into_iter().chain([alone]).map(extension).collect()
+    }
+
+    /// One step that summarises a part, if all that the part does is to lead to one slot.
+    pub(super) fn count_lists(
+        &mut self,
+        clauses: &[&Clause],
+        summary: Summary,
+        setting: Setting,
+    ) -> Option<Fragment> {
+        let (slot, mut leads) = self.leads(clauses).pop_first()?;
+        if leads.clauses.len() < clauses.len() || leads.lists.is_empty() {
+            return None;
+        }
+        leads.lists.sort_by_cached_key(|(list, _)| self.size(list.index).fanout().to_bits());
+        let (extend, cost, fanout) = self.extend(slot, &leads, setting);
+        let extend = Extend { summary: Some(summary), hidden: false, ..extend };
+        Some(Fragment::of(Operation::Extend(extend), Vec::new(), cost + price::FILTER, fanout.min(1.0)))
+    }
+
+    /// The step that follows some leads, the cost of finding its words, and their number.
+    fn extend(&mut self, slot: Slot, leads: &Leads, setting: Setting) -> (Extend, f64, f64) {
+        let lists: Vec<List> = leads.lists.iter().map(|&(list, _)| list).collect();
+        let first = self.size(lists[0].index);
+        let mut fanout = first.fanout() * self.share(slot, first.value_domain);
+        let mut cost = leads.unequal.len() as f64 * price::FAR_LOOKUP;
+        for (position, &list) in lists.iter().chain(&leads.excluded).enumerate() {
             let size = self.size(list.index);
             cost += self.lookup_price(list, setting);
             if position > 0 {
                 let searched = first.fanout() * (size.fanout().max(2.0).log2() + 1.0);
-                cost += price::FILTER + price::MERGE * (first.fanout() + size.fanout()).min(searched);
+                cost += price::INTERSECT + price::MERGE * (first.fanout() + size.fanout()).min(searched);
                 fanout *= if position < lists.len() { size.density() } else { 1.0 - size.density().min(0.9) };
             }
         }
-        let produced = if lists.len() == 1 { first.fanout() } else { fanout };
-        cost += unequal.len() as f64 * price::FAR_LOOKUP + produced * price::PRODUCE;
-        let hidden = setting.is_hidden(slot);
-        let extend = Extend { slot, lists, excluded, unequal, summary: None, hidden };
-        let repeat_share = if first.pairs > first.keys * 1.001 { 1.0 } else { 0.1 };
-        let fragment = Fragment::of(Operation::Extend(extend), vec![slot], cost, fanout);
-        Some(Move { marks_repeats: true, repeat_share, ..Move::new(fragment, clauses) })
+        let (excluded, unequal) = (leads.excluded.clone(), leads.unequal.clone());
+        (
+            Extend { slot, lists, excluded, unequal, summary: None, hidden: setting.is_hidden(slot) },
+            cost,
+            fanout,
+        )
     }
 
     /// The share of `domain` words that have the slot's types.

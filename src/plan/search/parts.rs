@@ -61,9 +61,13 @@ impl Search<'_, '_> {
             return self.summary(clauses, Summary::CountOrOne, Setting { goal, ..setting }, plan);
         }
         let summary = if counted { Summary::Count } else { Summary::Exists };
-        self.summary(clauses, summary, Setting { goal, ..setting }, |search, setting| {
-            search.enumerate(clauses, setting)
-        })
+        let direct = self.count_lists(clauses, summary, setting);
+        if direct.is_some() && (clauses.len() == 1 || self.random().is_some_and(|random| random % 2 == 0)) {
+            return direct;
+        }
+        let plan = |search: &mut Self, setting: Setting| search.enumerate(clauses, setting);
+        let nested = self.summary(clauses, summary, Setting { goal, ..setting }, plan);
+        direct.into_iter().chain(nested).min_by(|a, b| a.cost.total_cmp(&b.cost))
     }
 
     /// Summarises the answers to what `plan` makes of some clauses.
@@ -85,22 +89,37 @@ impl Search<'_, '_> {
                 || self.random().map_or(setting.rows > 1.5 * different, |random| random % 2 == 0)
         });
         let rows = remembered.unwrap_or(setting.rows).min(setting.rows);
-        let inner = plan(self, Setting { rows, depth: setting.depth + 1, ..setting })?;
+        let mut inner = plan(self, Setting { rows, depth: setting.depth + 1, ..setting })?;
         let fanout = match summary {
             Summary::Count | Summary::Exists => inner.fanout.min(1.0),
             Summary::CountOrOne => 1.0,
             Summary::Absent => 1.0 - inner.fanout.min(0.9),
         };
-        if let [Step { operation: Operation::Extend(extend), .. }] = &inner.steps[..]
-            && extend.summary.is_none()
+        let like_this = if matches!(summary, Summary::Exists | Summary::Absent) {
+            Summary::Exists
+        } else {
+            Summary::Count
+        };
+        // A `try` sets the tags of its variables, which nothing reads here.
+        let is_tag =
+            |step: &Step| matches!(&step.operation, Operation::Enumerate { words, .. } if words.len() == 1);
+        if let [tags @ .., Step { operation: operation @ Operation::Extend(extend), .. }] = &inner.steps[..]
+            && extend.summary == Some(like_this)
+            && tags.iter().all(|step| is_tag(step) && !operation.reads().contains(&step.binds[0]))
+            && (remembered.is_none() || extend.lists.len() + extend.excluded.len() == 1)
         {
-            // One list knows its length, so its words need not be read.
-            let is_one_list = extend.lists.len() == 1 && extend.excluded.is_empty();
-            let cost = (inner.cost - inner.fanout * price::PRODUCE).max(0.0) + price::FILTER;
-            if is_one_list || remembered.is_none() {
-                let extend = Extend { summary: Some(summary), hidden: false, ..extend.clone() };
-                return Some(Fragment::of(Operation::Extend(extend), Vec::new(), cost, fanout));
-            }
+            let extend = Extend { summary: Some(summary), ..extend.clone() };
+            return Some(Fragment::of(Operation::Extend(extend), Vec::new(), inner.cost, fanout));
+        }
+        // A summary at the very end saves nothing, as this one takes in its rows just as well.
+        if let Some(Step { operation: Operation::Summarise(last), .. }) = inner.steps.last()
+            && last.summary == like_this
+            && !last.remember
+        {
+            let steps = last.nested.steps.to_vec();
+            inner.steps.pop();
+            inner.steps.extend(steps);
+            inner.cost = (inner.cost - inner.fanout * price::FILTER).max(0.0);
         }
         let cost = price::NEAR_LOOKUP + (inner.cost + inner.fanout * price::FILTER) * rows / setting.rows;
         let nested = self.nest(inner.steps);
