@@ -132,7 +132,7 @@ impl Column {
         if self.value_type == ValueType::String {
             self.push_packed(&Packed::Pooled(text.as_bytes().into()));
         } else if self.value_type == ValueType::Integer
-            && let Ok(integer) = text.parse()
+            && let Some(integer) = super::parse::plain_digits(text)
         {
             self.words.push(super::integer_to_word(integer));
         } else {

@@ -158,6 +158,31 @@ fn integer(text: &str) -> Parsed<i64> {
     })
 }
 
+/// The usual integer of a data file, read eight digits at a time: no sign, and too short to overflow.
+#[inline]
+pub(super) fn plain_digits(text: &str) -> Option<i64> {
+    if !(1..=18).contains(&text.len()) {
+        return None;
+    }
+    let (first, eights) = text.as_bytes().as_rchunks();
+    let digit = |byte: &u8| Some(u64::from(byte.wrapping_sub(b'0'))).filter(|&digit| digit < 10);
+    let start = first.iter().try_fold(0, |number, byte| Some(number * 10 + digit(byte)?))?;
+    let number = eights.iter().try_fold(start, |number, eight| Some(number * 100_000_000 + eight_digits(*eight)?))?;
+    Some(number as i64)
+}
+
+#[inline]
+fn eight_digits(bytes: [u8; 8]) -> Option<u64> {
+    const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
+    let digits = u64::from_le_bytes(bytes) ^ (EACH_BYTE * 0x30);
+    if (digits | digits.wrapping_add(EACH_BYTE * 6)) & (EACH_BYTE * 0xf0) != 0 {
+        return None;
+    }
+    let pairs = (digits * 10 + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+    Some((fours & 0xffff) * 10_000 + (fours >> 32))
+}
+
 fn double(text: &str) -> Parsed<f64> {
     match text.parse::<f64>() {
         Ok(double) if double.is_finite() => Ok(double),

@@ -323,3 +323,15 @@ fn column_holds_inline_pooled_and_missing_cells_together() {
     assert_eq!((0..part.len()).map(|row| part.get(row)).collect::<Vec<_>>(), cells[1..]);
     assert!(part.push(&value("1.5")).is_err());
 }
+
+#[test]
+fn quick_reading_of_digits_agrees_with_the_standard_one() {
+    let mut random = fastrand::Rng::with_seed(2);
+    for _ in 0..20_000 {
+        let character = |random: &mut fastrand::Rng| if random.u8(..20) == 0 { random.char(..='ÿ') } else { random.digit(10) };
+        let text: String = (0..random.usize(..=18)).map(|_| character(&mut random)).collect();
+        let expected = text.parse().ok().filter(|_| !text.starts_with(['+', '-']));
+        assert_eq!(parse::plain_digits(&text), expected, "{text:?}");
+    }
+    assert_eq!(parse::plain_digits("999999999999999999"), Some(999_999_999_999_999_999));
+}

@@ -76,7 +76,7 @@ impl Splitter {
                     }
                 }
             } else {
-                let length = bytes[start..].iter().position(|&byte| self.ends_field(byte));
+                let length = memchr::memchr3(self.delimiter, b'\n', b'\r', &bytes[start..]);
                 let end = length.map_or(bytes.len(), |length| start + length);
                 let bare = if self.trim { text[start..end].trim_ascii() } else { &text[at..end] };
                 fields.push(Field { text: bare.into(), quoted: false });
