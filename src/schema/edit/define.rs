@@ -5,8 +5,8 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::super::validate::Site;
-use super::super::{Content, Kind, StoredFunction, Struct, StructField, TypeId, Verb, refusal};
-use super::{Edge, Editor, annotations, suggest};
+use super::super::{Content, Kind, StoredFunction, Struct, StructField, TypeId, refusal};
+use super::{Edge, Editor, annotations};
 use crate::error::{Error, Result, Span};
 use crate::syntax::ast::{self, CapabilityKind, Definition, Name, StructDefinition, TypeDefinition};
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::super::validate::Site;
 use super::super::{Annotations, Content, TypeId, Verb, refusal};
-use super::{Edge, Editor, annotations, suggest};
+use super::{Editor, annotations, suggest};
 use crate::error::{Error, Result, Span};
 use crate::syntax::ast::{self, AnnotationName, CapabilityKind, Name, Undefinition, UndefinitionKind};
 

@@ -8,6 +8,7 @@ use std::io::{self, BufRead, Read};
 
 use foldhash::HashMap;
 use prost::Message;
+use smallvec::SmallVec;
 
 use super::wire::{self, Content, Item};
 use super::{Counts, values};
@@ -130,16 +131,16 @@ impl Reader<'_> {
     fn add_object(&mut self, object: wire::Object, kind: Kind) -> Result<()> {
         let of = self.type_of(&object.label, kind)?;
         let count = self.tables.object_counts.entry(of).or_default();
-        let slot = self.objects.fill(object.id, Instance { of, row: *count })?;
+        let slot = self.objects.fill(&object.id, Instance { of, row: *count })?;
         *count += 1;
 
         self.counts.ownerships += object.attributes.len() as u64;
-        let owned = object.attributes.into_iter().map(|attribute| (slot, self.attributes.slot(attribute.id)));
+        let owned = object.attributes.iter().map(|attribute| (slot, self.attributes.slot(&attribute.id)));
         self.tables.ownerships.extend(owned);
         for role in object.roles {
             self.counts.role_players += role.players.len() as u64;
             let links = self.tables.links.entry(self.type_of(&role.label, Kind::Role)?).or_default();
-            links.extend(role.players.into_iter().map(|player| (slot, self.objects.slot(player.id))));
+            links.extend(role.players.iter().map(|player| (slot, self.objects.slot(&player.id))));
         }
         Ok(())
     }
@@ -158,7 +159,7 @@ impl Reader<'_> {
             .ok_or_else(|| refuse("has a value out of range, or in an unknown time zone"))?;
 
         let column = self.tables.values.entry(of).or_insert_with(|| Column::new(value_type));
-        self.attributes.fill(attribute.id, Instance { of, row: column.len() })?;
+        self.attributes.fill(&attribute.id, Instance { of, row: column.len() })?;
         column.push(&value).map_err(|_| {
             refuse(&format!("has the value {}, which is not {}", value.abridged(), value_type.with_article()))
         })
@@ -184,19 +185,20 @@ impl Reader<'_> {
 
 #[derive(Default)]
 struct Slots {
-    by_id: HashMap<Box<str>, usize>,
+    /// TypeDB's ids of entities and relations fit in the key itself, which saves a cache miss a look-up.
+    by_id: HashMap<SmallVec<[u8; 16]>, usize>,
     instances: Vec<Option<Instance>>,
 }
 
 impl Slots {
-    fn slot(&mut self, id: String) -> usize {
-        *self.by_id.entry(id.into_boxed_str()).or_insert_with(|| {
+    fn slot(&mut self, id: &str) -> usize {
+        *self.by_id.entry(id.as_bytes().into()).or_insert_with(|| {
             self.instances.push(None);
             self.instances.len() - 1
         })
     }
 
-    fn fill(&mut self, id: String, instance: Instance) -> Result<usize> {
+    fn fill(&mut self, id: &str, instance: Instance) -> Result<usize> {
         let slot = self.slot(id);
         match self.instances[slot].replace(instance) {
             None => Ok(slot),
@@ -219,7 +221,8 @@ impl Slots {
     }
 
     fn id_of(&self, slot: usize) -> String {
-        abridge(self.by_id.iter().find(|(_, each)| **each == slot).map_or("", |(id, _)| id))
+        let id = self.by_id.iter().find(|(_, each)| **each == slot).map_or(&[][..], |(id, _)| id);
+        abridge(&String::from_utf8_lossy(id))
     }
 }
 
