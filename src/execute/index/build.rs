@@ -61,7 +61,7 @@ pub(super) fn is_compact(edges: &Edges, version: &Version) -> Result<bool> {
     let Edges::Adjacent(pairs) = edges else { return Ok(true) };
     for &pair in pairs {
         let [first, second] = players(pair, version)?;
-        if joined(first.view()?, second.view()?) > 8 * (first.len() + second.len()) + (1 << 16) {
+        if !joins_compactly(&first, &second)? {
             return Ok(false);
         }
     }
@@ -80,6 +80,42 @@ pub(super) fn with_repeats(edges: &Edges, version: &Version) -> Result<usize> {
         });
     }
     Ok(total)
+}
+
+/// The part of an index that has some keys, which ascend. The store finds many keys faster than each by itself.
+pub(super) fn part(
+    edges: &Edges,
+    direction: Direction,
+    keys: &[Word],
+    version: &Version,
+) -> Result<Option<Run>> {
+    let keys = Words::Wide(keys);
+    match edges {
+        Edges::Stored(tables) => {
+            let runs: Result<Vec<Run>> =
+                tables.iter().map(|&key| version.table(key).select(direction, keys)).collect();
+            Run::union(&runs?).map(Some)
+        }
+        Edges::Adjacent(pairs) => {
+            let (mut from, mut to) = (Vec::new(), Vec::new());
+            for &pair in pairs {
+                let [near, far] =
+                    if direction == Direction::Forward { pair } else { pair.reversed() }.tables();
+                let near = version.table(near).select(Direction::Reverse, keys)?.transpose()?;
+                let far = version.table(far).select(Direction::Forward, near.view()?.keys)?;
+                if !joins_compactly(&near, &far)? {
+                    return Ok(None);
+                }
+                adjacent(near.view()?, far.view()?, pair.from == pair.to, &mut from, &mut to);
+            }
+            Run::from_pairs(&from, &to).map(Some)
+        }
+        Edges::Instances(_) | Edges::Types(_) => Ok(None),
+    }
+}
+
+fn joins_compactly(first: &Run, second: &Run) -> Result<bool> {
+    Ok(joined(first.view()?, second.view()?) <= 8 * (first.len() + second.len()) + (1 << 16))
 }
 
 fn players(pair: RolePair, version: &Version) -> Result<[Run; 2]> {

@@ -1,5 +1,6 @@
 //! Finds the lists of a few keys in the tables themselves, with no index built.
 
+use super::flat::Flat;
 use super::{ListWords, Lists, Span, build};
 use crate::error::Result;
 use crate::execute::context::Scope;
@@ -8,6 +9,9 @@ use crate::plan::slot::type_word;
 use crate::store::{Direction, Version};
 use crate::value::Word;
 
+/// More keys than this are sorted, and found in one pass over each run.
+const FEWEST_AT_ONCE: usize = 64;
+
 /// The lists, and how many words were read for them.
 pub(super) fn lists(
     edges: &Edges,
@@ -15,6 +19,15 @@ pub(super) fn lists(
     keys: &[Word],
     scope: Scope,
 ) -> Result<(Lists, usize)> {
+    if keys.len() > FEWEST_AT_ONCE.min(scope.batch_rows() / 2) {
+        let mut sorted = keys.to_vec();
+        sorted.sort_unstable();
+        sorted.dedup();
+        if let Some(run) = build::part(edges, direction, &sorted, &scope.version)? {
+            let (spans, read) = (Flat::new(run.clone()).spans(keys)?, run.len());
+            return Ok((Lists { spans, words: ListWords::Run(run) }, read));
+        }
+    }
     let (mut words, mut spans) = (Vec::new(), Vec::<Span>::with_capacity(keys.len()));
     let (mut list, mut charge) = (Vec::new(), scope.job.budget.charge());
     for (row, &key) in keys.iter().enumerate() {
