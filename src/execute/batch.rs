@@ -127,6 +127,11 @@ impl Batch {
         if rows.len() == self.len { self } else { self.select(rows) }
     }
 
+    /// Makes room for this many more rows.
+    pub fn reserve(&mut self, rows: usize) {
+        self.columns.iter_mut().for_each(|(_, words)| words.reserve(rows));
+    }
+
     /// Adds the rows of a batch that has at least this one's slots.
     pub fn append(&mut self, other: &Self) {
         self.len += other.len;

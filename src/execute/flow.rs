@@ -206,6 +206,10 @@ impl Flow {
     pub fn collect(mut self, slots: impl IntoIterator<Item = Slot>, scope: Scope) -> Result<(Batch, Charge)> {
         let (mut all, mut charge) = (Batch::with_slots(slots), scope.job.budget.charge());
         while let Some(batch) = self.next(scope)? {
+            // Each `given` row is likely to come this way, and growing to that size would take thrice the memory.
+            if all.is_empty() && !scope.in_task && batch.len() > 1 {
+                all.reserve(scope.job.given_rows);
+            }
             all.append(&batch);
             // Whoever takes the rows numbers them, even if they have no slots.
             charge.set(all.bytes() + all.len() * size_of::<u64>())?;

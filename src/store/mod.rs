@@ -7,6 +7,7 @@
 //! Nothing here starts threads. Work is shared out only when the caller is already in a `rayon` pool.
 
 mod array;
+mod batch;
 mod changes;
 mod check;
 mod column;

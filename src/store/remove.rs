@@ -25,7 +25,12 @@ impl Writer {
         self.remove_rows(|relation| TableKey::Links { relation, role }, relations, players)
     }
 
-    fn remove_rows(&mut self, key_of: impl Fn(TypeId) -> TableKey, keys: &[Word], values: &[Word]) -> Result<Tally> {
+    fn remove_rows(
+        &mut self,
+        key_of: impl Fn(TypeId) -> TableKey,
+        keys: &[Word],
+        values: &[Word],
+    ) -> Result<Tally> {
         let mut tally = Tally::default();
         for (id, batch) in self.version.split_by_type(&Run::from_pairs(keys, values)?)? {
             let present = self.version.table(key_of(id)).intersect(&batch)?;
@@ -34,15 +39,21 @@ impl Writer {
         Ok(tally)
     }
 
-    /// Removes pairs that the table holds. Independent attributes stay when they lose their owners.
-    pub(super) fn remove_edges(&mut self, key: TableKey, present: &Run) -> Result<u64> {
+    /// Removes pairs that the table holds.
+    fn remove_edges(&mut self, key: TableKey, present: &Run) -> Result<u64> {
+        self.keep_independent(key, present)?;
+        self.remove_present(key, present)
+    }
+
+    /// Has independent attributes stay, though they lose these owners.
+    pub(super) fn keep_independent(&mut self, key: TableKey, lost: &Run) -> Result<()> {
         if let TableKey::Has { attribute, .. } = key
-            && !present.is_empty()
+            && !lost.is_empty()
             && self.version.schema().is_independent(attribute)
         {
-            self.add(TableKey::Instances(attribute), &present.value_set()?)?;
+            self.add(TableKey::Instances(attribute), &lost.value_set()?)?;
         }
-        self.remove_present(key, present)
+        Ok(())
     }
 
     /// Removes entities and relations with all their edges, and counts the former only.
@@ -75,7 +86,8 @@ impl Writer {
             for (key, direction) in targets.flat_map(|&target| edge_tables(&schema, verb, id, target)) {
                 let edges = self.edges_at(key, direction, objects)?;
                 detached.edges += self.remove_edges(key, &edges)?;
-                if let (Verb::Plays, TableKey::Links { relation, .. }, false) = (verb, key, edges.is_empty()) {
+                if let (Verb::Plays, TableKey::Links { relation, .. }, false) = (verb, key, edges.is_empty())
+                {
                     detached.relations.push((relation, edges.key_set()?));
                 }
             }

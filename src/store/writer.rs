@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::batch::{Earlier, Effect, Rows};
 use super::check::broken;
 use super::objects::Claim;
 use super::table::Draft;
 use super::tiers::Union;
-use super::{Direction, Run, TableKey, Version, Words};
+use super::{Run, TableKey, Version, Words};
 use crate::error::Result;
 use crate::schema::{Rules, Schema, TypeId, Verb};
 use crate::value::{ValueType, Word};
@@ -41,24 +42,10 @@ pub(crate) struct Writer {
 /// Writes that the difference between two versions does not show, and that can conflict all the same.
 #[derive(Clone, Default)]
 pub(super) struct Intents {
-    /// The edges that were replaced by themselves.
+    /// Replacements among which were edges that replaced themselves.
     pub rewritten: BTreeMap<TableKey, Union>,
     /// The attributes that were deleted outright.
     pub deleted: BTreeMap<TypeId, Union>,
-}
-
-/// What becomes of the edges that an owner or a relation has already.
-#[derive(Clone, Copy, PartialEq)]
-enum Earlier {
-    Kept,
-    Replaced,
-}
-
-/// Pairs that are about to be added to a table.
-struct Addition {
-    key: TableKey,
-    absent: Run,
-    only_replaced: bool,
 }
 
 impl Writer {
@@ -149,106 +136,74 @@ impl Writer {
     fn write_has(
         &mut self,
         attribute: TypeId,
-        owners: &[Word],
+        keys: &[Word],
         values: &[Word],
         earlier: Earlier,
     ) -> Result<Tally> {
         let schema = self.version.schema().clone();
+        let key_of = |owner| TableKey::Has { owner, attribute };
+        let effects = Rows { keys, values, key_of, earlier }.effects(&self.version)?;
         let mut tally = Tally::default();
-        let mut additions = Vec::new();
-        for (owner, rows, batch) in self.batches(owners, values, earlier)? {
+        for effect in &effects {
             check_concrete(&schema, attribute)?;
-            let rules = usable(&schema, Verb::Owns, owner, attribute)?;
-            self.check_not_deleted(owner, &batch)?;
-            let limits = [schema.value_rules(attribute), &rules.values];
-            if limits.iter().any(|rules| !rules.is_empty()) {
-                let values = rows.value_set()?;
-                limits
-                    .iter()
-                    .try_for_each(|rules| self.version.check_values(rules, attribute, values.members()?))?;
+            let rules = usable(&schema, Verb::Owns, effect.holder, attribute)?;
+            self.check_not_deleted(effect.holder, &effect.rows)?;
+            for rules in
+                [schema.value_rules(attribute), &rules.values].iter().filter(|rules| !rules.is_empty())
+            {
+                self.version.check_values(rules, attribute, effect.rows.value_set()?.members()?)?;
             }
-            let key = TableKey::Has { owner, attribute };
-            additions.push((rules, self.make_room(key, &batch, earlier, &mut tally)?));
+            if earlier == Earlier::Kept {
+                self.check_unique(attribute, effect)?;
+            }
+            self.apply(effect, earlier, &mut tally)?;
         }
-        // Only now that all the old values are gone can one of them be given to another owner.
-        for (rules, addition) in additions {
-            for rule in &rules.uniques {
-                self.version.check_unique(rule, attribute, addition.absent.transposed()?)?;
-            }
-            self.fill_room(addition)?;
+        // Only once all the old values are gone can one of them go to another owner.
+        if earlier == Earlier::Replaced {
+            effects.iter().try_for_each(|effect| self.check_unique(attribute, effect))?;
         }
         Ok(tally)
+    }
+
+    fn check_unique(&self, attribute: TypeId, effect: &Effect) -> Result<()> {
+        let rules = usable(self.version.schema(), Verb::Owns, effect.holder, attribute)?;
+        rules
+            .uniques
+            .iter()
+            .try_for_each(|rule| self.version.check_unique(rule, attribute, effect.written.transposed()?))
     }
 
     fn write_links(
         &mut self,
         role: TypeId,
-        relations: &[Word],
-        players: &[Word],
+        keys: &[Word],
+        values: &[Word],
         earlier: Earlier,
     ) -> Result<Tally> {
-        let schema = self.version.schema().clone();
+        self.check_players(role, values)?;
+        let key_of = |relation| TableKey::Links { relation, role };
         let mut tally = Tally::default();
-        self.check_players(role, players)?;
-        for (relation, _, batch) in self.batches(relations, players, earlier)? {
-            usable(&schema, Verb::Relates, relation, role)?;
-            self.check_not_deleted(relation, &batch)?;
-            let key = TableKey::Links { relation, role };
-            let addition = self.make_room(key, &batch, earlier, &mut tally)?;
-            self.fill_room(addition)?;
+        for effect in (Rows { keys, values, key_of, earlier }).effects(&self.version)? {
+            usable(self.version.schema(), Verb::Relates, effect.holder, role)?;
+            self.check_not_deleted(effect.holder, &effect.rows)?;
+            self.apply(&effect, earlier, &mut tally)?;
         }
         Ok(tally)
     }
 
-    /// For each type of key, all its rows and the rows that count.
-    fn batches(&self, keys: &[Word], values: &[Word], earlier: Earlier) -> Result<Vec<(TypeId, Run, Run)>> {
-        let all = Run::from_pairs(keys, values)?;
-        let by_type = self.version.split_by_type(&all)?.into_iter();
-        if earlier == Earlier::Kept || all.len() == all.distinct_keys() {
-            return Ok(by_type.map(|(id, rows)| (id, rows.clone(), rows)).collect());
+    fn apply(&mut self, effect: &Effect, earlier: Earlier, tally: &mut Tally) -> Result<()> {
+        let Effect { key, written, replaced, toggles, .. } = effect;
+        let only_replaced = self.drafts.get(key).is_none_or(|draft| draft.only_replaced);
+        self.keep_independent(*key, replaced)?;
+        self.toggle(*key, toggles, |len| (len + written.len()).saturating_sub(replaced.len()))?;
+        if let Some(draft) = self.drafts.get_mut(key).filter(|_| earlier == Earlier::Replaced) {
+            draft.only_replaced = only_replaced;
         }
-        let view = all.view()?;
-        let mut latest = vec![0; view.keys.len()];
-        keys.iter().zip(values).for_each(|(&key, &value)| latest[view.keys.rank(key)] = value);
-        let last_rows = |(id, rows): (TypeId, Run)| {
-            let keys = rows.with_keys(|keys| Ok(keys.to_vec()))?;
-            let values: Vec<Word> = keys.iter().map(|&key| latest[view.keys.rank(key)]).collect();
-            Ok((id, rows, Run::from_pairs(&keys, &values)?))
-        };
-        by_type.map(last_rows).collect()
-    }
-
-    /// Removes what `batch` replaces, and gives the part of it that is not in the table yet.
-    fn make_room(
-        &mut self,
-        key: TableKey,
-        batch: &Run,
-        earlier: Earlier,
-        tally: &mut Tally,
-    ) -> Result<Addition> {
-        let table = self.version.table(key);
-        if earlier == Earlier::Kept {
-            let absent = batch.without(&table.intersect(batch)?)?;
-            tally.added += absent.len() as u64;
-            return Ok(Addition { key, absent, only_replaced: false });
+        if effect.unchanged() > 0 {
+            self.intents.rewritten.entry(*key).or_default().add(written.clone())?;
         }
-        let old = batch.with_keys(|keys| table.select(Direction::Forward, keys))?;
-        let unchanged = old.intersect(batch)?;
-        let only_replaced = self.drafts.get(&key).is_none_or(|draft| draft.only_replaced);
-        // Unchanged pairs are removed and added again, which cancels out and is quicker than leaving them out.
-        tally.removed += self.remove_edges(key, &old)? - unchanged.len() as u64;
-        tally.added += (batch.len() - unchanged.len()) as u64;
-        if !unchanged.is_empty() {
-            self.intents.rewritten.entry(key).or_default().add(unchanged)?;
-        }
-        Ok(Addition { key, absent: batch.clone(), only_replaced })
-    }
-
-    fn fill_room(&mut self, Addition { key, absent, only_replaced }: Addition) -> Result<()> {
-        self.add_absent(key, &absent)?;
-        if let Some(draft) = self.drafts.get_mut(&key) {
-            draft.only_replaced |= only_replaced;
-        }
+        tally.added += (written.len() - effect.unchanged()) as u64;
+        tally.removed += (replaced.len() - effect.unchanged()) as u64;
         Ok(())
     }
 

@@ -46,20 +46,19 @@ impl Flat {
             _ => match self.locator.get_or_init(|| Locator::new(view)) {
                 Locator::Dense { first, starts } => dense(*first, starts, keys),
                 Locator::Buckets { first, shift, buckets } => {
-                    // Two passes, so that the cache misses of each overlap.
-                    let shifted: Vec<Word> =
-                        keys.iter().map(|key| key.wrapping_sub(*first) >> shift).collect();
-                    let mut spans = dense(0, buckets, &shifted);
-                    for (span, &key) in spans.iter_mut().zip(keys) {
-                        *span = match view.keys.slice(span.range()).position(key) {
-                            Some(offset) => {
-                                let list = view.span(span.start as usize + offset);
-                                Span::new(list.start, list.end)
-                            }
-                            None => Span::default(),
-                        };
+                    let last = buckets.len() as Word - 1;
+                    let starts = keys
+                        .iter()
+                        .map(|key| buckets[(key.wrapping_sub(*first) >> shift).min(last) as usize]);
+                    // A pass of its own, so that its cache misses overlap.
+                    let starts: Vec<u32> = starts.collect();
+                    match view.keys {
+                        Words::Narrow { base, offsets } => {
+                            sparse(view, offsets, |it| base + Word::from(it), &starts, keys)
+                        }
+                        Words::Wide(words) => sparse(view, words, |word| word, &starts, keys),
+                        Words::Range { .. } => unreachable!("a range needs no locator"),
                     }
-                    spans
                 }
             },
         })
@@ -76,12 +75,37 @@ fn dense(first: Word, starts: &[u32], keys: &[Word]) -> Vec<Span> {
     keys.iter().map(span).collect()
 }
 
+/// Finds each key among `stored`, from a position not far before its own.
+fn sparse<T: Copy>(
+    view: RunView,
+    stored: &[T],
+    word: impl Fn(T) -> Word,
+    starts: &[u32],
+    keys: &[Word],
+) -> Vec<Span> {
+    const NEAR: usize = 4;
+    // Counting the smaller neighbours takes no branch, whose misprediction would wait for the cache miss.
+    let near = |(&start, &key): (&u32, &Word)| {
+        let ahead = stored.get(start as usize..).and_then(<[T]>::first_chunk::<NEAR>);
+        start + ahead.map_or(0, |ahead| ahead.iter().map(|&other| u32::from(word(other) < key)).sum())
+    };
+    let positions: Vec<u32> = starts.iter().zip(keys).map(near).collect();
+    let span = |(&position, &key): (&u32, &Word)| {
+        let holds_key = |at: usize| stored.get(at).is_some_and(|&other| word(other) == key);
+        let position = position as usize;
+        let at = if holds_key(position) { position } else { view.keys.rank_from(position, key) };
+        let list = if holds_key(at) { view.span(at) } else { 0..0 };
+        Span::new(list.start, list.end)
+    };
+    positions.iter().zip(keys).map(span).collect()
+}
+
 impl Locator {
     fn new(view: RunView) -> Self {
         let (first, count) = (view.keys.get(0), view.keys.len());
         let reach = view.keys.get(count - 1) - first;
         let is_dense = reach / SPARSEST <= count as u64;
-        let shift = if is_dense { 0 } else { reach.ilog2().saturating_sub(count.ilog2() + 1) };
+        let shift = if is_dense { 0 } else { (reach / count as u64).ilog2() };
         let mut starts = vec![0; (reach >> shift) as usize + 2];
         let mut position = 0;
         view.keys.for_each(|key| {

@@ -153,3 +153,35 @@ fn a_look_up_and_a_small_commit_read_little_of_a_snapshot() {
     commit(writer, &head).unwrap();
     assert!(shelf.verified.load(Ordering::Relaxed) < 2000);
 }
+
+#[test]
+fn large_batches_do_the_same_on_any_number_of_threads() {
+    let load = || {
+        let rng = &mut Rng::with_seed(0);
+        let mut writer = Writer::new(&defined().0);
+        let mut beings = Vec::new();
+        for label in ["person", "robot"] {
+            beings.extend(writer.create_objects(writer.id(label), 17_000).unwrap());
+        }
+        let codes: Vec<Word> = (0..3).map(|text| writer.code(&text.to_string())).collect();
+        let (mut latest, mut tallies) = (BTreeMap::new(), Vec::new());
+        let repeating: Vec<Word> = beings.iter().map(|_| *rng.choice(&beings).unwrap()).collect();
+        for owners in [&repeating, &beings] {
+            let names: Vec<Word> = owners.iter().map(|_| *rng.choice(&codes).unwrap()).collect();
+            tallies.push(writer.replace_has(writer.id("name"), owners, &names).unwrap());
+            latest.extend(owners.iter().copied().zip(names));
+            let names = writer.version().tables().filter(|(key, _)| matches!(key, TableKey::Has { .. }));
+            let names = names.flat_map(|(_, table)| pairs(&table.flat(Direction::Forward).unwrap()));
+            assert!(names.eq(latest.clone()));
+        }
+        rng.shuffle(&mut beings);
+        let mut ids = Vec::from_iter(0..beings.len() as Word);
+        tallies.push(writer.clone().add_has(writer.id("id"), &beings, &ids).unwrap());
+        let [first, last] = [beings.iter().min(), beings.iter().max()]
+            .map(|end| beings.iter().position(|it| Some(it) == end).unwrap());
+        ids[first] = ids[last];
+        assert_eq!(writer.add_has(writer.id("id"), &beings, &ids).unwrap_err().kind(), ErrorKind::Constraint);
+        tallies
+    };
+    assert_eq!(load(), rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap().install(load));
+}

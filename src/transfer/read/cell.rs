@@ -8,10 +8,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{DateOrder, DecimalMark, Dialect, Variable, date, number};
 use crate::transfer::write::csv::MISSING_STRINGS;
-use crate::value::{Column, Value, ValueType, abridge};
+use crate::value::{Column, Packed, Value, ValueType, abridge, integer_to_word};
 
 /// What stands for a missing value, in any case, where it cannot be a value.
-const MISSING_VALUES: [&str; 11] = ["", "null", "na", "n/a", "#n/a", "nan", "nat", "none", "<na>", "\\n", "-"];
+const MISSING_VALUES: [&str; 11] =
+    ["", "null", "na", "n/a", "#n/a", "nan", "nat", "none", "<na>", "\\n", "-"];
 
 #[derive(Clone, Debug)]
 pub(super) enum Cell<'a> {
@@ -78,6 +79,17 @@ impl<'a> CellReader<'a> {
             Cell::Scalar(text) => return push_standard(text, column).map_err(Problem::Bad),
             Cell::Bare(text) | Cell::Quoted(text) | Cell::String(text) => text,
         };
+        if self.variable.value_type == ValueType::Integer
+            && self.null_values.is_none()
+            && let Some(integer) = number::plain_integer(text)
+        {
+            column.push_packed(&Packed::Inline(integer_to_word(integer)));
+            return Ok(());
+        }
+        self.push_text(cell, text, column)
+    }
+
+    fn push_text(&self, cell: &Cell, text: &str, column: &mut Column) -> Result<(), Problem> {
         if self.is_missing(cell, text) {
             return self.push_missing(Some(text), column);
         }
@@ -112,7 +124,9 @@ impl<'a> CellReader<'a> {
         }
         match (self.variable.value_type, cell) {
             (ValueType::String, Cell::String(_)) => false,
-            (ValueType::String, Cell::Bare(_)) if self.variable.optional && MISSING_STRINGS.contains(&text) => {
+            (ValueType::String, Cell::Bare(_))
+                if self.variable.optional && MISSING_STRINGS.contains(&text) =>
+            {
                 self.dropped_a_word.store(true, Ordering::Relaxed);
                 true
             }
@@ -138,7 +152,10 @@ impl<'a> CellReader<'a> {
             return Ok(());
         }
         let found = written.filter(|text| !text.is_empty());
-        Err(Problem::Bad(required(self.variable, found.map(|text| format!("{} is a missing value", abridge(text))))))
+        Err(Problem::Bad(required(
+            self.variable,
+            found.map(|text| format!("{} is a missing value", abridge(text))),
+        )))
     }
 
     #[cold]
@@ -146,7 +163,13 @@ impl<'a> CellReader<'a> {
         let value_type = self.variable.value_type;
         let [first, second] = readings(value_type, text);
         let reading = match (self.style, first, second) {
-            (Style::Chosen(chosen), first, second) => if chosen == 0 { first } else { second },
+            (Style::Chosen(chosen), first, second) => {
+                if chosen == 0 {
+                    first
+                } else {
+                    second
+                }
+            }
             (style, Some(first), Some(second)) if first != second => match style {
                 Style::Shown(shown) => Some(if shown == 0 { first } else { second }),
                 _ => return Err(self.ambiguous(text, &first, &second)),
@@ -154,7 +177,8 @@ impl<'a> CellReader<'a> {
             (_, first, second) => first.or(second),
         };
         let Some(standard) = reading else { return Err(Problem::Bad(self.unreadable(text))) };
-        push_standard(&standard, column).map_err(|reason| Problem::Bad(reason.replacen(&abridge(&standard), &abridge(text), 1)))
+        push_standard(&standard, column)
+            .map_err(|reason| Problem::Bad(reason.replacen(&abridge(&standard), &abridge(text), 1)))
     }
 
     fn ambiguous(&self, text: &str, first: &str, second: &str) -> Problem {
@@ -175,7 +199,11 @@ impl<'a> CellReader<'a> {
             Err(error) if readings(value_type, text) == [None, None] => error.message().to_owned(),
             _ => {
                 let flag = if value_type.is_numeric() { "--decimal-mark" } else { "--date-order" };
-                return format!("{} is not {} with the {flag} given", abridge(text), value_type.with_article());
+                return format!(
+                    "{} is not {} with the {flag} given",
+                    abridge(text),
+                    value_type.with_article()
+                );
             }
         };
         match date::hint(text).filter(|_| is_time(value_type)) {

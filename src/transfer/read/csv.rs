@@ -76,8 +76,7 @@ impl Splitter {
                     }
                 }
             } else {
-                let length = memchr::memchr3(self.delimiter, b'\n', b'\r', &bytes[start..]);
-                let end = length.map_or(bytes.len(), |length| start + length);
+                let end = self.bare_end(bytes, start);
                 let bare = if self.trim { text[start..end].trim_ascii() } else { &text[at..end] };
                 fields.push(Field { text: bare.into(), quoted: false });
                 end
@@ -87,6 +86,25 @@ impl Splitter {
             }
             at = end + 1;
         }
+    }
+
+    /// Where the unquoted field that starts at `at` ends. It looks at sixteen bytes at a time, as most fields
+    /// then take one step, whatever their length.
+    #[inline]
+    fn bare_end(&self, bytes: &[u8], mut at: usize) -> usize {
+        const ONES: u128 = u128::MAX / 255;
+        while let Some(&chunk) = bytes[at..].first_chunk() {
+            // The lowest bit that is set lies in the first byte that equals `byte`.
+            let matches = |byte: u8| {
+                let difference = u128::from_le_bytes(chunk) ^ (ONES * u128::from(byte));
+                difference.wrapping_sub(ONES) & !difference & (ONES << 7)
+            };
+            match matches(self.delimiter) | matches(b'\n') | matches(b'\r') {
+                0 => at += chunk.len(),
+                found => return at + found.trailing_zeros() as usize / 8,
+            }
+        }
+        at + bytes[at..].iter().take_while(|&&byte| !self.ends_field(byte)).count()
     }
 
     #[inline]
@@ -136,7 +154,7 @@ pub(in crate::transfer) struct Delimited {
 
 impl Delimited {
     fn is_filler(&self, row: &str, fields: &[Field]) -> bool {
-        fields.iter().all(|field| field.text.trim().is_empty())
+        fields.iter().all(|field| field.text.chars().all(char::is_whitespace))
             || (self.fenced && row.trim() == "```")
             || (fields.len() > 1 && self.header.as_deref() == Some(row.trim_start_matches('\u{feff}')))
     }
@@ -155,7 +173,8 @@ impl Delimited {
         let width = self.names.len();
         let extra = fields.get(width..).unwrap_or_default();
         (fields.len() < width || extra.iter().any(|field| !field.text.is_empty())).then(|| {
-            let hint = if fields.len() > width { "; a cell that holds the delimiter needs quotes" } else { "" };
+            let hint =
+                if fields.len() > width { "; a cell that holds the delimiter needs quotes" } else { "" };
             let cells = if fields.len() == 1 { "cell" } else { "cells" };
             format!("the row has {} {cells}, where the table has {width}{hint}", fields.len())
         })
@@ -175,7 +194,11 @@ impl Syntax for Delimited {
     fn cut(&self, text: &str, reach: usize, ended: bool) -> Result<usize, &'static str> {
         let text = if ended { text } else { &text[..whole_lines(text)] };
         let by_lines = line_at(text, reach.min(text.len())).1;
-        if self.splitter.quote.is_none_or(|quote| memchr::memchr(quote, &text.as_bytes()[..by_lines]).is_none()) {
+        if self
+            .splitter
+            .quote
+            .is_none_or(|quote| memchr::memchr(quote, &text.as_bytes()[..by_lines]).is_none())
+        {
             return Ok(by_lines);
         }
         let (mut at, mut fields) = (0, Vec::new());
@@ -196,14 +219,20 @@ impl Syntax for Delimited {
             let extent = self.splitter.split(text, at, &mut fields);
             let row = &text[at..extent.end];
             if self.has_reasons {
-                fields.truncate(fields.iter().rposition(|field| is_reason(&field.text)).unwrap_or(fields.len()));
+                fields.truncate(
+                    fields.iter().rposition(|field| is_reason(&field.text)).unwrap_or(fields.len()),
+                );
             }
             if !self.is_filler(row, &fields) {
                 let cells = match self.fault(&extent, &fields) {
                     Some(fault) => Err(fault),
                     None => {
                         cells.clear();
-                        cells.extend(self.positions.iter().map(|at| at.map_or(Cell::Absent, |at| self.cell(&fields[at]))));
+                        cells.extend(
+                            self.positions
+                                .iter()
+                                .map(|at| at.map_or(Cell::Absent, |at| self.cell(&fields[at]))),
+                        );
                         Ok(&cells[..])
                     }
                 };

@@ -52,7 +52,8 @@ fn is_digits(text: &str) -> bool {
 
 /// The digits without their separators, if those are in the right places: `1,234,567` or `12,34,567`.
 fn ungroup(whole: &str, separator: char) -> Option<String> {
-    let Some(separator) = [separator, ' ', '\''].into_iter().find(|&separator| whole.contains(separator)) else {
+    let Some(separator) = [separator, ' ', '\''].into_iter().find(|&separator| whole.contains(separator))
+    else {
         return is_digits(whole).then(|| whole.to_owned());
     };
     let groups: Vec<_> = whole.split(separator).collect();
@@ -60,5 +61,52 @@ fn ungroup(whole: &str, separator: char) -> Option<String> {
     let is_regular = [3, 2].into_iter().any(|size| {
         (1..=size).contains(&first.len()) && middle.iter().all(|group| group.len() == size) && last.len() == 3
     });
-    (is_regular && !first.starts_with('0') && groups.iter().all(|group| is_digits(group))).then(|| groups.concat())
+    (is_regular && !first.starts_with('0') && groups.iter().all(|group| is_digits(group)))
+        .then(|| groups.concat())
+}
+
+/// The value of one to sixteen digits and nothing else, which is how nearly all integers are written.
+#[inline]
+pub(super) fn plain_integer(text: &str) -> Option<i64> {
+    const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
+    let bytes = text.as_bytes();
+    let (Some(&head), Some(&tail)) = (bytes.first_chunk(), bytes.last_chunk()) else {
+        let digits = bytes.iter().fold(ZEROS, |digits, &byte| digits >> 8 | u64::from(byte) << 56);
+        return eight_digits(digits).filter(|_| !bytes.is_empty());
+    };
+    // What comes before the last eight digits, with zeros in front.
+    let padding = 8 * 16usize.checked_sub(bytes.len())? as u32;
+    let head = u64::from_le_bytes(head).unbounded_shl(padding) | ZEROS.unbounded_shr(64 - padding);
+    Some(eight_digits(head)? * 100_000_000 + eight_digits(u64::from_le_bytes(tail))?)
+}
+
+/// Reads eight digits at once, by joining neighbours into twos, fours and an eight. The first is the lowest byte.
+#[inline]
+fn eight_digits(bytes: u64) -> Option<i64> {
+    const ONES: u64 = u64::MAX / 255;
+    let digits = bytes ^ (ONES * u64::from(b'0'));
+    if (digits | digits.wrapping_add(ONES * 6)) & (ONES * 0xf0) != 0 {
+        return None;
+    }
+    let twos = (digits * 10 + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+    let fours = (twos * 100 + (twos >> 16)) & 0x0000_ffff_0000_ffff;
+    Some((fours.wrapping_mul(10_000).wrapping_add(fours >> 32) & 0xffff_ffff) as i64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::plain_integer;
+
+    #[test]
+    fn plain_integers_are_those_that_the_standard_parser_reads() {
+        let mut rng = fastrand::Rng::with_seed(0);
+        for _ in 0..20_000 {
+            let odd = ['/', ':', '.', '-', '+', ' ', '\0', 'é', 'e'];
+            let mut letter = |_| if rng.u8(..20) == 0 { odd[rng.usize(..odd.len())] } else { rng.digit(10) };
+            let text: String = (0..19).map(&mut letter).collect();
+            let text: String = text.chars().take(rng.usize(..20)).collect();
+            let is_plain = text.len() <= 16 && text.bytes().all(|byte| byte.is_ascii_digit());
+            assert_eq!(plain_integer(&text), text.parse().ok().filter(|_| is_plain), "{text:?}");
+        }
+    }
 }
