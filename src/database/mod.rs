@@ -189,11 +189,6 @@ impl Database {
     pub(crate) fn install<T: Send>(&self, rows: usize, work: impl FnOnce() -> T + Send) -> T {
         self.0.runtime.install(rows, work)
     }
-
-    /// The threads that share this database's work, unless there is to be only one.
-    pub(crate) fn pool(&self) -> Option<&rayon::ThreadPool> {
-        self.0.runtime.pool()
-    }
 }
 
 /// Commits the transaction that `attempt` fills, and gives its value.

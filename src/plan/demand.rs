@@ -1,6 +1,6 @@
 //! Works backwards through a pipeline to find what each stage must give to those after it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::lower::usage;
 use super::search::Goal;
@@ -101,6 +101,20 @@ pub(super) fn demands(query: &Query, stages: &[Outline], inputs: &[Var], last: D
     }
     demands.reverse();
     demands
+}
+
+/// The variables that the blocks name only to copy their values.
+pub(super) fn only_values(blocks: &[WriteBlock]) -> BTreeSet<Var> {
+    let mut other_uses: BTreeMap<Var, usize> = BTreeMap::new();
+    written(blocks).into_iter().for_each(|variable| *other_uses.entry(variable).or_default() += 1);
+    for (write, _) in blocks.iter().flat_map(|block| &block.writes) {
+        if let Write::NewAttribute { value, .. } = write
+            && let Term::Variable(variable) = value.term
+        {
+            other_uses.entry(variable).and_modify(|uses| *uses -= 1);
+        }
+    }
+    other_uses.into_iter().filter(|&(_, uses)| uses == 0).map(|(variable, _)| variable).collect()
 }
 
 /// Every variable that the blocks name.

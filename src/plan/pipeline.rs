@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Planner;
-use super::demand::{Demand, Outline, demands, input_of, outline, written};
+use super::demand::{Demand, Outline, demands, input_of, only_values, outline, written};
 use super::lower::usage;
 use super::pattern::{Atom, Pattern};
 use super::search::{Fragment, Goal, Need, Needs, Search};
@@ -208,9 +208,14 @@ impl Planner<'_> {
 
         let mut write = self.write(around);
         let named: BTreeSet<Var> = written(blocks).into_iter().chain(usage::everywhere(pattern)).collect();
-        let pattern_inputs: Vec<Var> =
-            around.before.iter().copied().filter(|variable| named.contains(variable)).collect();
-        write.put = Some(Put { found, pattern_inputs: slots_of(&self.lowering.places(&pattern_inputs)) });
+        let only_values = only_values(blocks);
+        let mut pattern_inputs = Vec::new();
+        for &variable in around.before.iter().filter(|variable| named.contains(variable)) {
+            // Attributes of two types give one pattern where only their equal values are put.
+            let is_value = only_values.contains(&variable) && self.lowering.word_is_value(variable);
+            pattern_inputs.extend(self.lowering.place(variable).slots().take(if is_value { 1 } else { 2 }));
+        }
+        write.put = Some(Put { found, pattern_inputs });
         let mut slots: BTreeSet<Slot> = self.carried(around.demand, draft);
         slots.extend(write.slots.iter().copied().chain([found]));
         write.slots = slots.iter().copied().collect();

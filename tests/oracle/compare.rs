@@ -75,10 +75,11 @@ pub fn compare(case: &Case, tally: &mut Tally) -> Result<(), (usize, Difference)
 }
 
 fn is_refusal(error: &typelog::Error) -> bool {
-    if error.kind() == ErrorKind::Query && std::env::var_os("ORACLE_REFUSALS").is_some() {
+    let is_refusal = matches!(error.kind(), ErrorKind::Query | ErrorKind::Schema);
+    if is_refusal && std::env::var_os("ORACLE_REFUSALS").is_some() {
         println!("refused: {error}");
     }
-    error.kind() == ErrorKind::Query
+    is_refusal
 }
 
 /// Why a query was not compared.

@@ -21,6 +21,8 @@ pub struct Evaluator<'a> {
     functions: &'a [Function],
     pub data: Data,
     pub upsert: bool,
+    /// How many objects were made before this query.
+    pub old_objects: usize,
     /// How many more rows may be tried.
     fuel: usize,
     /// For each cycle of functions being solved, the results so far of each call.
@@ -34,6 +36,7 @@ impl<'a> Evaluator<'a> {
         Self {
             schema,
             functions,
+            old_objects: data.objects_made,
             data,
             upsert: false,
             fuel: 6_000,

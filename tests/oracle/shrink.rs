@@ -24,6 +24,11 @@ fn failure(case: &Case) -> Option<(usize, Difference)> {
     })
 }
 
+/// A cut must not turn wrong answers into an error, which may be the cut's own fault.
+fn is_error(difference: &Difference) -> bool {
+    difference.0.starts_with("the engine failed")
+}
+
 pub fn shrink(mut case: Case, (position, mut difference): (usize, Difference)) -> (Case, Difference) {
     case.steps.truncate(position + 1);
     for _ in 0..3 {
@@ -34,8 +39,10 @@ pub fn shrink(mut case: Case, (position, mut difference): (usize, Difference)) -
                 break;
             }
             match failure(&smaller) {
-                Some((_, remaining)) => (case, difference) = (smaller, remaining),
-                None => nth += 1,
+                Some((_, remaining)) if is_error(&remaining) == is_error(&difference) => {
+                    (case, difference) = (smaller, remaining);
+                }
+                _ => nth += 1,
             }
         }
     }

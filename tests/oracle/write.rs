@@ -1,6 +1,6 @@
 //! The second opinion on write stages.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::evaluate::{Evaluator, NoOpinion, Opinion, Row, compute};
 use crate::model::{Edge, Thing, Value};
@@ -44,9 +44,15 @@ impl Evaluator<'_> {
 
     pub fn put(&mut self, statements: &[Pattern], rows: Vec<Row>) -> Opinion<Vec<Row>> {
         let found: Vec<_> = rows.iter().map(|row| self.matches(statements, row)).collect::<Opinion<_>>()?;
-        let mut inserted: BTreeMap<Vec<Edge>, Row> = BTreeMap::new();
+        let mut inserted: BTreeMap<BTreeSet<Edge>, Row> = BTreeMap::new();
         let mut output = Vec::new();
         for (mut row, found) in rows.into_iter().zip(found) {
+            // New objects are paired with the engine's by their rows, so each must stay in its own.
+            let is_new =
+                |thing: &Thing| matches!(thing, Thing::Object(_, number) if *number > self.old_objects);
+            if found.iter().flatten().any(|(var, thing)| is_new(thing) && !row.contains_key(var)) {
+                return Err(NoOpinion);
+            }
             if !found.is_empty() {
                 output.extend(found);
                 continue;
@@ -56,7 +62,8 @@ impl Evaluator<'_> {
                 .iter()
                 .flat_map(|it| if let Pattern::Isa(var, _) = it { Some(*var) } else { None });
             let stand_ins = made.clone().map(|var| (var, Thing::Missing));
-            let pattern = self.edges(statements, &stand_ins.chain(row.clone()).collect());
+            let pattern =
+                BTreeSet::from_iter(self.edges(statements, &stand_ins.chain(row.clone()).collect()));
             match inserted.get(&pattern).filter(|_| self.upsert) {
                 Some(first) => row.extend(made.map(|var| (var, first[&var]))),
                 None => self.insert(statements, &mut row),

@@ -17,6 +17,8 @@ impl<E: std::error::Error> From<E> for Failure {
     }
 }
 
+type Cells = Vec<Option<Concept>>;
+
 pub type Check<T = ()> = Result<T, Failure>;
 
 pub fn fail<T>(reason: impl Into<String>) -> Check<T> {
@@ -34,7 +36,7 @@ pub struct World {
     /// Those opened together by one step.
     pub transactions: Vec<Transaction>,
     pub answers: Option<Collected>,
-    pub given: Option<(Vec<String>, Vec<Vec<Option<Concept>>>)>,
+    pub given: Option<(Vec<String>, Vec<Cells>)>,
     /// The database of the latest transaction.
     pub database: Option<Database>,
     pub databases: BTreeMap<String, (Database, TempDir)>,

@@ -142,6 +142,13 @@ impl<'a> Lowering<'a> {
         value_types.chain(own).reduce(|a, b| a.common(b).unwrap_or(a)).unwrap_or(ValueType::Integer)
     }
 
+    /// Whether the variable's word tells its value without its tag.
+    pub fn word_is_value(&self, variable: Var) -> bool {
+        let types = self.domain(variable).into_iter().flatten();
+        let value_types: BTreeSet<_> = types.map(|&id| self.schema.value_type(id)).collect();
+        !self.query.variables[variable.0].optional && value_types.len() <= 1
+    }
+
     fn domain(&self, variable: Var) -> Option<&'a TypeSet> {
         match &self.query.variables[variable.0].domain {
             Domain::Instance(types) | Domain::Type(types) => Some(types),

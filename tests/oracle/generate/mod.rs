@@ -109,9 +109,10 @@ impl<'a> Generator<'a> {
         self.pick(found)
     }
 
-    /// From a small range, so that values often meet.
+    /// From a small range, so that values often meet, or now and then far outside it.
     fn literal(&mut self, value_type: ValueType) -> Value {
         let rank = match value_type {
+            _ if value_type.is_numeric() && self.literals.u8(..16) == 0 => self.literals.i64(-1..3) << 36,
             ValueType::Integer => 2 * self.literals.i64(-1..6),
             ValueType::Double | ValueType::Decimal => self.literals.i64(-2..8),
             ValueType::String | ValueType::Datetime => self.literals.i64(0..STRINGS.len() as i64),

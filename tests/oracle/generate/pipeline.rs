@@ -17,6 +17,9 @@ impl Generator<'_> {
             self.give(&mut query, &mut scope, 6);
         }
         query.stages = vec![self.match_stage(&mut scope, 6)];
+        if self.one_in(8) {
+            query.stages.extend([self.select(&mut scope), Stage::Distinct]);
+        }
         for _ in 0..self.rng.usize(..4) {
             query.stages.extend(self.persist(|this| this.later_stage(&mut scope)));
         }
@@ -45,10 +48,7 @@ impl Generator<'_> {
     pub(super) fn later_stage(&mut self, scope: &mut Scope) -> Option<Stage> {
         Some(match self.rng.u8(..13) {
             0..3 => self.match_stage(scope, 3),
-            3 | 4 => {
-                *scope = self.pick_some(scope.clone(), 3);
-                Stage::Select(scope.iter().map(|it| it.var).collect())
-            }
+            3 | 4 => self.select(scope),
             5 => Stage::Distinct,
             6 => Stage::Require(self.pick(scope.iter().filter(|it| it.is_optional))?.var),
             7 | 8 => self.sort(scope)?,
@@ -57,6 +57,11 @@ impl Generator<'_> {
                 self.reduce(scope, keys)
             }
         })
+    }
+
+    fn select(&mut self, scope: &mut Scope) -> Stage {
+        *scope = self.pick_some(scope.clone(), 3);
+        Stage::Select(scope.iter().map(|it| it.var).collect())
     }
 
     fn sort(&mut self, scope: &Scope) -> Option<Stage> {
