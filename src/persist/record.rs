@@ -63,6 +63,8 @@ pub struct Volume {
     pub replayed_bytes: u64,
     /// Bytes of arrays, which are only mapped.
     pub mapped_bytes: u64,
+    /// How many records have arrays.
+    pub bulk_records: u64,
     pub removed_facts: u64,
 }
 
@@ -70,6 +72,7 @@ impl AddAssign for Volume {
     fn add_assign(&mut self, other: Self) {
         self.replayed_bytes += other.replayed_bytes;
         self.mapped_bytes += other.mapped_bytes;
+        self.bulk_records += other.bulk_records;
         self.removed_facts = self.removed_facts.saturating_add(other.removed_facts);
     }
 }
@@ -80,7 +83,7 @@ impl Volume {
         let mut volume = Self::default();
         for changes in group {
             let replayed_bytes = changes.save(&mut volume).map_or(0, |archive| archive.len() as u64);
-            volume += Self { replayed_bytes, mapped_bytes: 0, removed_facts: changes.removed_facts() };
+            volume += Self { replayed_bytes, removed_facts: changes.removed_facts(), ..Self::default() };
         }
         volume
     }
@@ -136,6 +139,7 @@ impl Record {
         Volume {
             replayed_bytes: HEAD_SIZE + u64::from(self.head.directory_length),
             mapped_bytes: self.head.arrays_length,
+            bulk_records: (self.head.arrays_length > 0).into(),
             removed_facts: changes.iter().map(Changes::removed_facts).fold(0, u64::saturating_add),
         }
     }

@@ -13,7 +13,7 @@ use crate::schema::Schema;
 use crate::value::ValueType;
 
 /// Replay leaves up to this many runs in a table, or segments in a pool, rather than read them to merge them.
-const UNMERGED: usize = 32;
+pub(crate) const UNMERGED: usize = 32;
 
 /// What one commit did, or all that a snapshot holds. It fits only the content that it was made from.
 #[derive(Clone, Default)]

@@ -31,7 +31,7 @@ mod version;
 mod words;
 mod writer;
 
-pub(crate) use changes::{Changes, Replay};
+pub(crate) use changes::{Changes, Replay, UNMERGED};
 pub(crate) use commit::Commit;
 pub(crate) use iid::Iid;
 pub(crate) use migrate::migrate;

@@ -15,7 +15,7 @@ use super::{Home, Shared, lock};
 use crate::database::guard;
 use crate::error::{Error, ErrorKind, Result};
 use crate::persist::{Directory, Extent, Identity, Volume};
-use crate::store::{Replay, Version};
+use crate::store::{Replay, UNMERGED, Version};
 
 /// What the commits since the last checkpoint cost, in bytes of snapshot that it would pay to write instead.
 ///
@@ -34,6 +34,8 @@ impl Debt {
     const PER_REMOVED_FACT: u64 = 64;
     /// Runs in the log are as good as runs in a snapshot, so a long load is rarely written again.
     const MAPPED_BYTES_PER_BYTE: u64 = 16;
+    /// That is, until there are so many that every opening may have to merge them.
+    const PER_MERGED_BYTE: u64 = 4;
 
     pub fn new(volume: Volume, is_logged: bool, floor: u64, last_size: u64) -> Self {
         Self { volume, is_logged, floor, last_size }
@@ -52,10 +54,15 @@ impl Debt {
     }
 
     pub fn is_due(&self) -> bool {
-        let Volume { replayed_bytes, mapped_bytes, removed_facts } = self.volume;
+        let Volume { replayed_bytes, mapped_bytes, bulk_records, removed_facts } = self.volume;
         let replay = replayed_bytes * if self.is_logged { Self::PER_REPLAYED_BYTE } else { 1 };
+        let runs = if bulk_records > UNMERGED as u64 {
+            mapped_bytes * Self::PER_MERGED_BYTE
+        } else {
+            mapped_bytes / Self::MAPPED_BYTES_PER_BYTE
+        };
         let garbage = removed_facts.saturating_mul(Self::PER_REMOVED_FACT);
-        garbage.saturating_add(replay + mapped_bytes / Self::MAPPED_BYTES_PER_BYTE)
+        garbage.saturating_add(replay + runs)
             > self.floor.max(self.last_size)
     }
 }
