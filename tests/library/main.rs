@@ -5,6 +5,7 @@ mod answers;
 mod arrow;
 mod errors;
 mod files;
+mod formats;
 mod input;
 mod limits;
 #[cfg(feature = "transfer")]
