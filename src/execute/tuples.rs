@@ -5,7 +5,6 @@
 //! tuple usually packs into one key, and a probe neither reads the tuple nor branches on whether it is new.
 
 use std::hash::{BuildHasher, RandomState};
-use std::hint::select_unpredictable;
 use std::ops::Range;
 use std::sync::LazyLock;
 
@@ -184,8 +183,8 @@ impl Tuples {
             let entry = loop {
                 let entry = table[at];
                 let is_vacant = entry.number == VACANT.number;
-                // One test for both outcomes, so that only a collision is mispredicted.
-                if select_unpredictable(is_vacant, key, entry.key) == key
+                // One test for a match or a vacancy, so that only a collision is mispredicted.
+                if (entry.key ^ key).min((!entry.number).into()) == 0
                     && (key < HASHED || is_vacant || is_same(&self.words, new, row, entry.number))
                 {
                     break entry;

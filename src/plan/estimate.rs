@@ -18,7 +18,7 @@ pub(super) mod price {
     pub const FILTER: f64 = 1.5;
     /// A look-up whose keys ascend, or whose index fits in the cache.
     pub const NEAR_LOOKUP: f64 = 2.0;
-    pub const FAR_LOOKUP: f64 = 6.0;
+    pub const FAR_LOOKUP: f64 = 7.0;
     /// Starting on one row's lists, to intersect them.
     pub const INTERSECT: f64 = 25.0;
     /// One word of a list that is being intersected.

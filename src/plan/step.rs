@@ -100,7 +100,7 @@ pub(crate) enum Operation {
 }
 
 /// The sorted values that an index has for the word in a slot.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct List {
     pub index: IndexId,
     pub key: Slot,

@@ -1,6 +1,7 @@
 //! Binds one more slot, or counts its values, from the lists that the bound slots lead to.
 
 use super::intersect::Intersection;
+use super::search::contains_each;
 use super::summarise::apply_summary;
 use super::{Supply, expand};
 use crate::error::Result;
@@ -51,10 +52,11 @@ fn lengths(lists: &Lists, unequal: &[&[Word]]) -> Result<Vec<u64>> {
     let words = lists.words.get()?;
     let mut counts: Vec<u64> = lists.spans.iter().map(|span| span.len() as u64).collect();
     for (position, column) in unequal.iter().enumerate() {
-        for (row, ((count, span), &word)) in counts.iter_mut().zip(&lists.spans).zip(*column).enumerate() {
-            let is_new = unequal[..position].iter().all(|earlier| earlier[row] != word);
-            *count -= u64::from(is_new & words.slice(span.range()).position(word).is_some());
+        let mut found = contains_each(words, &lists.spans, column);
+        for earlier in &unequal[..position] {
+            found.iter_mut().zip(earlier.iter().zip(*column)).for_each(|(found, (a, b))| *found &= a != b);
         }
+        counts.iter_mut().zip(found).for_each(|(count, found)| *count -= u64::from(found));
     }
     Ok(counts)
 }

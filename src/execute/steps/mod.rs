@@ -6,6 +6,7 @@ mod extend;
 mod intersect;
 mod nested;
 mod scan;
+mod search;
 mod summarise;
 
 use std::sync::atomic::Ordering::Relaxed;
@@ -44,13 +45,8 @@ pub(super) fn apply(step: &Step, mut batch: Batch, scope: Scope) -> Result<Outpu
         Operation::Ordered(nested) => return with_stack(|| nested::ordered(nested, batch, scope)),
         Operation::Check { list, value, wanted } => {
             let lists = scope.lists(list.index, batch.column(list.key))?;
-            let (words, values) = (lists.words.get()?, batch.column(*value));
-            let found = lists
-                .spans
-                .iter()
-                .zip(values)
-                .map(|(span, &value)| words.slice(span.range()).position(value));
-            Some(rows_where(found.map(|position| position.is_some() == *wanted)))
+            let found = search::contains_each(lists.words.get()?, &lists.spans, batch.column(*value));
+            Some(rows_where(found.into_iter().map(|found| found == *wanted)))
         }
         Operation::OfType { slot, types } => Some(of_type(batch.column(*slot), types, scope)),
         Operation::OneOf { slot, words } => {

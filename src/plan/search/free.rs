@@ -161,7 +161,8 @@ impl Search<'_, '_> {
     }
 
     pub(super) fn lookup_price(&mut self, list: List, setting: Setting) -> f64 {
-        let near = setting.lead == Some(list.key) || self.size(list.index).key_domain < CACHED_KEYS;
+        let near = setting.lead.is_some_and(|lead| lead.key == list.key)
+            || self.size(list.index).key_domain < CACHED_KEYS;
         if near { price::NEAR_LOOKUP } else { price::FAR_LOOKUP }
     }
 }

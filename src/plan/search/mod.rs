@@ -10,6 +10,7 @@ mod free;
 mod moves;
 mod nested;
 mod parts;
+mod stride;
 
 use foldhash::{HashMap, HashSet};
 
@@ -18,7 +19,7 @@ use super::estimate::{CACHED_KEYS, Size, Statistics, price};
 use super::lower::Lowering;
 use super::pattern::Clause;
 use super::slot::Slot;
-use super::step::{Nested, Operation, Step};
+use super::step::{List, Nested, Operation, Step};
 use super::{Function, with_stack};
 
 /// How many parts one search may try more than one move for.
@@ -58,8 +59,8 @@ struct Setting<'a> {
     goal: Goal,
     /// The estimated rows that come in.
     rows: f64,
-    /// The slot by which those rows are sorted.
-    lead: Option<Slot>,
+    /// The list whose keys were scanned: those rows are sorted by its key, and have a word in it.
+    lead: Option<List>,
     /// How many summaries enclose the clauses.
     depth: usize,
 }
@@ -124,7 +125,7 @@ struct Problem {
     bound: Vec<Slot>,
     goal: Goal,
     magnitude: i32,
-    lead: Option<Slot>,
+    lead: Option<List>,
 }
 
 pub(super) struct Search<'a, 'q> {
@@ -211,7 +212,7 @@ impl<'a, 'q> Search<'a, 'q> {
         let bound = self.bound_slots(clauses);
         let problem = Problem {
             clauses: clauses.iter().map(|clause| clause.id).collect(),
-            lead: setting.lead.filter(|lead| bound.contains(lead)),
+            lead: setting.lead.filter(|lead| bound.contains(&lead.key)),
             bound,
             goal: setting.goal,
             magnitude: (setting.rows.max(1.0).log2() / 2.0) as i32,
@@ -233,12 +234,19 @@ impl<'a, 'q> Search<'a, 'q> {
             let first = random as usize % moves.len();
             moves.swap(0, first);
         }
+        if !thorough {
+            // The second is only for when the first leads nowhere.
+            moves.truncate(2);
+            moves.shrink_to_fit();
+        }
         let mut best: Option<Fragment> = None;
         for candidate in moves {
             let to_beat = best.as_ref().map_or(f64::INFINITY, Fragment::total);
             if best.is_some() && (!thorough || self.budget == 0 || to_beat * setting.rows < NEGLIGIBLE_COST) {
                 break;
             }
+            let is_long = clauses.len() > stride::LARGEST_STEPPED;
+            let candidate = if is_long { self.stride(candidate, clauses, setting) } else { candidate };
             if candidate.fragment.cost < to_beat
                 && let Some(plan) = self.follow(candidate, clauses, setting)
                 && plan.total() < to_beat
@@ -264,7 +272,8 @@ impl<'a, 'q> Search<'a, 'q> {
             fragment.then(Fragment::of(Operation::MayRepeat, Vec::new(), 0.0, 1.0));
         }
         self.bound.extend(&binds);
-        let left = clauses.iter().copied().filter(|clause| !made.clauses.contains(&clause.id)).collect();
+        let done: HashSet<usize> = made.clauses.into_iter().collect();
+        let left = clauses.iter().copied().filter(|clause| !done.contains(&clause.id)).collect();
         let planned = self.pattern(left, rest);
         self.unbind(&binds);
         fragment.then(planned?);
@@ -311,6 +320,12 @@ impl<'a, 'q> Search<'a, 'q> {
         slots.sort_unstable();
         slots.dedup();
         slots
+    }
+
+    /// The size of the index of a list, for the keys that the rows have.
+    fn list_size(&mut self, list: List, setting: Setting) -> Size {
+        let size = self.size(list.index);
+        if setting.lead == Some(list) { Size { key_domain: size.keys, ..size } } else { size }
     }
 
     fn size(&mut self, index: IndexId) -> Size {

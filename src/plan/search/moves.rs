@@ -26,8 +26,8 @@ pub(super) struct Move {
     pub marks_repeats: bool,
     /// The estimated share of the batches that it marks.
     pub repeat_share: f64,
-    /// The slot by which the rows are then sorted.
-    pub lead: Option<Slot>,
+    /// The list whose keys it scans.
+    pub lead: Option<List>,
     /// A factor against trying it first.
     pub handicap: f64,
 }
@@ -92,7 +92,10 @@ impl Search<'_, '_> {
                     let scan = Scan { index, key: slot, value: None, bounds: None, hidden: false };
                     let fragment =
                         Fragment::of(Operation::Scan(scan), vec![slot], count * price::PRODUCE, count);
-                    moves.push(Move { lead: Some(slot), ..Move::new(fragment, vec![clause.id]) });
+                    moves.push(Move {
+                        lead: Some(List { index, key: slot }),
+                        ..Move::new(fragment, vec![clause.id])
+                    });
                 }
                 _ => {}
             }
@@ -132,9 +135,9 @@ impl Search<'_, '_> {
 
     /// Binds a slot from its shortest list, which leaves the rest to filters, or from all its lists at once.
     fn extensions(&mut self, slot: Slot, mut leads: Leads, setting: Setting) -> Vec<Move> {
-        leads.lists.sort_by_cached_key(|(list, _)| self.size(list.index).fanout().to_bits());
+        leads.lists.sort_by_cached_key(|(list, _)| self.list_size(*list, setting).fanout().to_bits());
         let Some(&(shortest, clause)) = leads.lists.first() else { return Vec::new() };
-        let size = self.size(shortest.index);
+        let size = self.list_size(shortest, setting);
         let is_functional = size.pairs <= size.keys * 1.001;
         let alone = Leads { lists: vec![(shortest, clause)], clauses: vec![clause], ..Leads::default() };
         let together = (leads.lists.len() + leads.excluded.len() > 1).then_some(leads);
@@ -164,7 +167,7 @@ impl Search<'_, '_> {
         if leads.clauses.len() < clauses.len() || leads.lists.is_empty() {
             return None;
         }
-        leads.lists.sort_by_cached_key(|(list, _)| self.size(list.index).fanout().to_bits());
+        leads.lists.sort_by_cached_key(|(list, _)| self.list_size(*list, setting).fanout().to_bits());
         let (extend, cost, fanout) = self.extend(slot, &leads, setting);
         let extend = Extend { summary: Some(summary), hidden: false, ..extend };
         Some(Fragment::of(Operation::Extend(extend), Vec::new(), cost + price::FILTER, fanout.min(1.0)))
@@ -173,11 +176,11 @@ impl Search<'_, '_> {
     /// The step that follows some leads, the cost of finding its words, and their number.
     fn extend(&mut self, slot: Slot, leads: &Leads, setting: Setting) -> (Extend, f64, f64) {
         let lists: Vec<List> = leads.lists.iter().map(|&(list, _)| list).collect();
-        let first = self.size(lists[0].index);
+        let first = self.list_size(lists[0], setting);
         let mut fanout = first.fanout() * self.share(slot, first.value_domain);
         let mut cost = leads.unequal.len() as f64 * price::FAR_LOOKUP;
         for (position, &list) in lists.iter().chain(&leads.excluded).enumerate() {
-            let size = self.size(list.index);
+            let size = self.list_size(list, setting);
             cost += self.lookup_price(list, setting);
             if position > 0 {
                 let searched = first.fanout() * (size.fanout().max(2.0).log2() + 1.0);
@@ -235,12 +238,16 @@ impl Search<'_, '_> {
         let repeat_share = if size.pairs > size.keys * 1.001 { 1.0 } else { 0.1 };
         [
             Move {
-                lead: Some(key),
+                lead: Some(List { index, key }),
                 marks_repeats: !setting.is_hidden(key),
                 repeat_share,
                 ..Move::new(pairs, vec![clause.id])
             },
-            Move { lead: Some(key), handicap: 1.0 + size.pairs / size.keys, ..Move::new(keys, Vec::new()) },
+            Move {
+                lead: Some(List { index, key }),
+                handicap: 1.0 + size.pairs / size.keys,
+                ..Move::new(keys, Vec::new())
+            },
         ]
     }
 
