@@ -14,6 +14,12 @@ pub struct Span {
     pub end: usize,
 }
 
+impl Span {
+    fn shifted(self, offset: usize) -> Self {
+        Self { start: self.start.saturating_add(offset), end: self.end.saturating_add(offset) }
+    }
+}
+
 /// What went wrong, in the terms that decide what a caller does next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -68,12 +74,15 @@ struct Details {
     message: String,
     span: Option<Span>,
     help: Option<String>,
+    /// For a fault in a stored function, the function's text and the place in it.
+    stored: Option<(String, Span)>,
     excerpt: Option<Excerpt>,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), span: None, help: None, excerpt: None }))
+        let message = message.into();
+        Self(Box::new(Details { kind, message, span: None, help: None, stored: None, excerpt: None }))
     }
 
     /// Sets the place, unless a more exact one is known already.
@@ -105,8 +114,21 @@ impl Error {
         self
     }
 
+    /// Says that the span points into a stored function's text, and so not into the query.
+    pub(crate) fn in_stored_text(mut self, text: &str) -> Self {
+        self.0.stored = self.0.span.take().map(|span| (text.to_owned(), span));
+        self
+    }
+
+    /// The place of a fault in a stored function, if `text` is where the function was defined.
+    fn defined_in(&self, text: &str) -> Option<Span> {
+        let (function, span) = self.0.stored.as_ref()?;
+        Some(span.shifted(text.rfind(function.as_str())?))
+    }
+
     /// Quotes the line of `query` that the span points to.
     pub(crate) fn in_query(mut self, query: &str) -> Self {
+        self.0.span = self.0.span.or_else(|| self.defined_in(query));
         self.0.excerpt = self.0.span.and_then(|span| Excerpt::new(None, query, span));
         self
     }
@@ -115,8 +137,9 @@ impl Error {
     /// names the script and counts lines from its top. An error with no place gets the query's start.
     #[must_use]
     pub fn in_script(mut self, name: &str, script: &str, offset: usize) -> Self {
-        let Span { start, end } = self.0.span.unwrap_or_default();
-        let span = Span { start: start.saturating_add(offset), end: end.saturating_add(offset) };
+        let in_query = self.0.span.map(|span| span.shifted(offset));
+        let span =
+            in_query.or_else(|| self.defined_in(script)).unwrap_or(Span { start: offset, end: offset });
         self.0.span = Some(span);
         self.0.excerpt = Excerpt::new(Some(name), script, span);
         self

@@ -26,6 +26,19 @@ fn error_in_a_script_counts_lines_from_its_top() {
 }
 
 #[test]
+fn fault_that_the_commit_finds_in_a_function_points_to_its_definition() {
+    let define = "define entity robot;\nfun all() -> { robot }: match $r isa robto; return { $r };";
+    let db = people();
+    assert_eq!(failure(db.run(define)).line_and_column(), Some((2, 38)));
+
+    let mut migration = db.begin_schema().unwrap();
+    migration.run(define).unwrap();
+    let script = format!("transaction schema\n{define}\nend;\ncommit");
+    let error = migration.commit().unwrap_err().in_script("a.tql", &script, script.len() - "commit".len());
+    assert_eq!(error.line_and_column(), Some((3, 38)));
+}
+
+#[test]
 fn long_line_is_cut_around_the_place() {
     let filler = "$p isa person; ".repeat(1000);
     let error = failure(people().run(&format!("match {filler}$p has nmae $n; {filler}")));

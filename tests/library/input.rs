@@ -132,7 +132,7 @@ fn upsert_takes_equal_values_of_two_attribute_types_for_one_pattern() {
     let db = people();
     db.run("define attribute pet-name, sub nickname; person owns pet-name; entity robot, owns name @key;")
         .unwrap();
-    db.run(r#"match $p has name "Bob"; insert $p has pet-name "Annie";"#).unwrap();
+    db.run(r#"match $p isa person, has name "Bob"; insert $p has pet-name "Annie";"#).unwrap();
     let put = Query::new("match $_ has nickname $n; put $r isa robot, has name == $n;").upsert(true);
     assert_eq!(db.run(put).unwrap().counts().inserted, 1);
 }

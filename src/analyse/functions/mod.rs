@@ -93,7 +93,7 @@ impl Entry<'_> {
         let quoted = error.span().and_then(|span| stored.source.get(span.start..span.end));
         let short = quoted.filter(|text| text.len() <= 60 && !text.contains('\n'));
         let place = short.map(|text| format!(", at `{}`", text.trim_end_matches(';'))).unwrap_or_default();
-        error.with_span(None).in_context(format!("in the function `{}`{place}", stored.name))
+        error.in_stored_text(&stored.source).in_context(format!("in the function `{}`{place}", stored.name))
     }
 }
 
