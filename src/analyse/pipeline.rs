@@ -6,9 +6,12 @@ use super::fault::{invalid, listed, mismatch, unsupported};
 use super::scope::{Binding, Scope};
 use super::types::Types;
 use super::write::Verb;
-use crate::error::{Result, Span};
+use crate::error::{Error, ErrorKind, Result, Span};
 use crate::syntax::ast::{self, StageKind};
 use crate::value::{Reducer, ValueType};
+
+/// The most variables that the stages of a pipeline may hand on in all. The work grows with this sum.
+const MAX_CARRIED: usize = 30_000_000;
 
 impl<'a> Checker<'a> {
     /// `read_only` names the place, such as "a function", if the stages may not write.
@@ -18,7 +21,7 @@ impl<'a> Checker<'a> {
         scope: &mut Scope<'a>,
         read_only: Option<&str>,
     ) -> Result<Pipeline> {
-        let mut checked = Vec::with_capacity(stages.len());
+        let (mut checked, mut carried) = (Vec::with_capacity(stages.len()), 0);
         for stage in stages {
             if let (Some(place), Some(verb)) = (read_only, Verb::of(&stage.kind)) {
                 return Err(invalid(
@@ -26,8 +29,20 @@ impl<'a> Checker<'a> {
                     format!("{place} can only read, so it cannot hold `{verb}`"),
                 ));
             }
-            let action = self.action(&stage.kind, scope)?;
-            checked.push(self.stage(action, scope, stage.span));
+            match (self.action(&stage.kind, scope)?, checked.last_mut()) {
+                // An `insert` reads no data, so a run of them is one stage, which copies its rows once.
+                (Action::Insert(more), Some(Stage { action: Action::Insert(blocks), visible, .. })) => {
+                    blocks.extend(more);
+                    visible.extend_from_slice(&scope.visible()[visible.len()..]);
+                }
+                (action, _) => {
+                    carried += scope.visible().len();
+                    checked.push(self.stage(action, scope, stage.span));
+                }
+            }
+            if carried > MAX_CARRIED {
+                return Err(too_wide(checked.len(), scope, stage.span));
+            }
         }
         Ok(Pipeline { stages: checked })
     }
@@ -140,6 +155,16 @@ impl<'a> Checker<'a> {
             span: self.place(call.span),
         })
     }
+}
+
+fn too_wide(stages: usize, scope: &Scope, span: Span) -> Error {
+    let variables = scope.visible().len();
+    Error::new(
+        ErrorKind::Limit,
+        format!("this pipeline is too long: its {stages} stages carry up to {variables} variables"),
+    )
+    .at(span)
+    .with_help("put `end;` between independent queries, or drop variables with `select`")
 }
 
 fn names(variables: &[ast::Variable]) -> Vec<&str> {

@@ -93,6 +93,25 @@ fn long_chains_need_no_deep_stack() {
     checked(&format!("insert {copies} $a{LENGTH} isa age 1;")).unwrap();
 }
 
+#[test]
+fn a_run_of_inserts_is_one_stage() {
+    let query = checked(&repeated(10_000, |n| format!("insert $p{n} isa person;"))).unwrap();
+    let [stage] = &query.pipeline.stages[..] else { panic!("not one stage") };
+    assert_eq!(stage.visible.len(), 10_000);
+}
+
+#[test]
+fn patterns_and_pipelines_whose_work_would_be_quadratic_are_limited() {
+    let list =
+        |count: usize| format!("match friendship ({} $last);", repeated(count - 1, |n| format!("$p{n},")));
+    checked(&list(256)).unwrap();
+    assert_eq!(checked(&list(257)).unwrap_err().kind(), ErrorKind::Limit);
+
+    let wide = repeated(6_000, |n| format!("$p{n} isa person;"));
+    let error = checked(&format!("insert {wide} {}", "distinct;".repeat(5_000))).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Limit);
+}
+
 fn chain_of_functions(length: usize, last_calls: Option<usize>) -> Schema {
     let function = |n: usize| {
         let callee = if n + 1 < length { Some(n + 1) } else { last_calls };

@@ -11,11 +11,14 @@ use crate::analyse::checker::{Category, Checker};
 use crate::analyse::fault::{invalid, mismatch, unsupported, with_any_help};
 use crate::analyse::scope::Scope;
 use crate::analyse::types::Types;
-use crate::error::{Result, Span};
+use crate::error::{Error, ErrorKind, Result, Span};
 use crate::schema::{Content, Kind, Verb};
 use crate::syntax::ast::{self, InstanceConstraintKind, PatternKind, TypeConstraintKind, TypeRef};
 use crate::syntax::{did_you_mean, former_name};
 use crate::value::{Comparator, ValueType};
+
+/// Every two entries of a list must differ, so the work grows with the square of its length.
+const MAX_PLAYERS: usize = 256;
 
 pub(super) struct Lowering<'c, 'a> {
     pub checker: &'c mut Checker<'a>,
@@ -137,6 +140,12 @@ impl<'c, 'a> Lowering<'c, 'a> {
             InstanceConstraintKind::Has { list: true, .. } => return Err(unsupported(span, "lists")),
             InstanceConstraintKind::Has { attribute, value, .. } => {
                 self.has(subject, attribute.as_ref(), value, span)?;
+            }
+            InstanceConstraintKind::Links(players) if players.len() > MAX_PLAYERS => {
+                let message = format!("a pattern can list at most {MAX_PLAYERS} players together");
+                return Err(Error::new(ErrorKind::Limit, message)
+                    .at(span)
+                    .with_help("use several `links` lists"));
             }
             InstanceConstraintKind::Links(players) => {
                 let players = players.iter().map(|player| self.player(player)).collect::<Result<_>>()?;

@@ -195,7 +195,8 @@ impl Generator<'_> {
 
         let mut patterns = Vec::new();
         let relation = match self.rng.u8(..5) {
-            0 => Relation::Named(self.object(scope, &self.subtypes(of), 5)?),
+            // Two lone players of one relation may count as one list, which the evaluator does not model.
+            0 if roles.len() > 1 => Relation::Named(self.object(scope, &self.subtypes(of), 5)?),
             1 | 2 => {
                 let var = self.declare(scope, Domain::Object(self.subtypes(of)));
                 patterns.push(Pattern::Isa(var, of));
