@@ -25,11 +25,11 @@ struct Mark {
 
 impl<'a> Checker<'a> {
     pub fn fetch_object(&mut self, object: &'a ast::FetchObject, scope: &Scope<'a>) -> Result<Fetch> {
-        let entries = match &object.kind {
-            ast::FetchObjectKind::AllAttributes(owner) => {
+        let entries = match object {
+            ast::FetchObject::AllAttributes(owner) => {
                 return Ok(Fetch::AllAttributes(self.owner(owner, scope)?.var));
             }
-            ast::FetchObjectKind::Entries(entries) => entries,
+            ast::FetchObject::Entries(entries) => entries,
         };
         let (mut keys, mut checked) = (HashSet::default(), Vec::with_capacity(entries.len()));
         for (literal, value) in entries {

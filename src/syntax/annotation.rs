@@ -1,7 +1,7 @@
 //! Pairs an annotation's name with its arguments. The grammar takes any name with any arguments, so that a
 //! mismatch can be answered with an example of the right form.
 
-use super::ast::{Annotation, AnnotationKind, AnnotationName, Literal, Name};
+use super::ast::{Annotation, AnnotationKind, AnnotationName, Literal};
 use super::lexer::Lexeme;
 use super::{did_you_mean, syntax_error};
 use crate::error::{Error, Result, Span};
@@ -12,7 +12,7 @@ pub(crate) enum Arguments {
     Values(Vec<Literal>),
     ValuesAndComma(Vec<Literal>),
     Range(Option<Literal>, Option<Literal>),
-    Name(Name),
+    Name,
 }
 
 /// Each annotation, and how it is written.
@@ -72,7 +72,7 @@ fn kind(word: &str, arguments: Option<Arguments>) -> Option<AnnotationKind> {
         }
         ("@regex", Some(arguments)) => strings(arguments).map(|[pattern]| AnnotationKind::Regex(pattern))?,
         ("@range", Some(Arguments::Range(min, max))) => AnnotationKind::Range { min, max },
-        ("@subkey", Some(Arguments::Name(name))) => AnnotationKind::Subkey(name),
+        ("@subkey", Some(Arguments::Name)) => AnnotationKind::Subkey,
         ("@values", Some(Arguments::Values(values) | Arguments::ValuesAndComma(values))) => {
             AnnotationKind::Values(values)
         }

@@ -49,7 +49,7 @@ pub(crate) struct Literal {
 /// A value type, or the label of a type or struct.
 #[derive(Clone, Debug)]
 pub(crate) enum TypeName {
-    Value(ValueType, Span),
+    Value(ValueType),
     Label(Name),
 }
 
@@ -100,7 +100,6 @@ pub(crate) struct TypeDefinition {
     pub label: Name,
     pub annotations: Vec<Annotation>,
     pub capabilities: Vec<Capability>,
-    pub span: Span,
 }
 
 #[derive(Clone, Debug)]
@@ -114,11 +113,22 @@ pub(crate) struct Capability {
 #[derive(Clone, Debug)]
 pub(crate) enum CapabilityKind {
     Sub(Name),
-    Alias(Name),
+    /// Has no implementation.
+    Alias,
     Value(TypeName),
-    Owns { attribute: Name, list: bool },
-    Plays { relation: Name, role: Name },
-    Relates { role: Name, list: bool, specialises: Option<Name> },
+    Owns {
+        attribute: Name,
+        list: bool,
+    },
+    Plays {
+        relation: Name,
+        role: Name,
+    },
+    Relates {
+        role: Name,
+        list: bool,
+        specialises: Option<Name>,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -152,7 +162,8 @@ pub(crate) enum AnnotationKind {
     },
     /// Read it with [`Literal::raw_pattern`].
     Regex(Literal),
-    Subkey(Name),
+    /// Has no implementation.
+    Subkey,
     Values(Vec<Literal>),
 }
 
@@ -231,9 +242,8 @@ pub(crate) struct Function {
     pub results: Vec<DeclaredType>,
     pub annotations: Vec<Annotation>,
     pub body: FunctionBody,
-    /// The text of `span`, from `fun` to the last `;`. [`super::parse_function`] reads it back.
+    /// Its text, from `fun` to the last `;`. [`super::parse_function`] reads it back.
     pub source: String,
-    pub span: Span,
 }
 
 /// A variable of a function's signature, or of `given`.
@@ -505,13 +515,7 @@ pub(crate) enum ExpressionKind {
 // Fetch
 
 #[derive(Clone, Debug)]
-pub(crate) struct FetchObject {
-    pub kind: FetchObjectKind,
-    pub span: Span,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) enum FetchObjectKind {
+pub(crate) enum FetchObject {
     /// Read each key with [`Literal::string`].
     Entries(Vec<(Literal, Fetch)>),
     /// `{ $x.* }`

@@ -37,6 +37,7 @@ pub(super) fn scan(text: &str) -> Result<Vec<Lexeme>> {
 
 /// The tokens as the grammar takes them.
 pub(super) struct Resolved<'a> {
+    text: &'a str,
     rest: &'a [Lexeme],
     /// The last token given out, and the one before it.
     previous: Token,
@@ -47,9 +48,10 @@ pub(super) struct Resolved<'a> {
 }
 
 impl<'a> Resolved<'a> {
-    pub fn new(lexemes: &'a [Lexeme]) -> Self {
+    pub fn new(text: &'a str, lexemes: &'a [Lexeme]) -> Self {
         let in_schema_query = lexemes.first().is_some_and(|first| first.token.starts_schema_query());
         Self {
+            text,
             rest: lexemes,
             previous: Token::Edge,
             earlier: Token::Edge,
@@ -68,7 +70,9 @@ impl<'a> Resolved<'a> {
         match token {
             Token::OpenSquare if self.ahead(1) == Token::CloseSquare => (Token::ListMark, 2),
             Token::OpenRound if self.opens_players() => (Token::OpenPlayers, 1),
-            Token::Duration if self.names_a_type() => (Token::Word, 1),
+            Token::Duration if self.names_a_type() && !self.rest[0].text(self.text).contains(['.', '+']) => {
+                (Token::Word, 1)
+            }
             _ if !token.is_name() => (token, 1),
             _ if self.is_scoped() => (Token::Scoped, 3),
             _ if self.ahead(1) == Token::Colons => {

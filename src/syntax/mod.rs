@@ -21,7 +21,6 @@ mod suggest;
 mod tests;
 
 pub(crate) use hints::former_name;
-pub(crate) use names::is_label;
 pub(crate) use parser::{parse, parse_function};
 pub(crate) use shape::{Hole, Shape};
 pub(crate) use suggest::{closest, did_you_mean};

@@ -3,17 +3,9 @@
 
 use unicode_ident::{is_xid_continue, is_xid_start};
 
-use super::lexer::{Lexeme, Lexer, Token};
+use super::lexer::{Lexeme, Token};
 use super::{hints, syntax_error};
-use crate::error::{Result, Span};
-
-/// Whether `text` can be written as a label or a function's name.
-pub(crate) fn is_label(text: &str) -> bool {
-    let first = Lexer::new(text, 0).significant();
-    (first.token.is_name() || first.token == Token::Duration && !text.contains(['.', '+']))
-        && first.span == Span { start: 0, end: text.len() }
-        && check(text, first).is_ok()
-}
+use crate::error::Result;
 
 /// Checks a word or a variable.
 pub(super) fn check(text: &str, lexeme: Lexeme) -> Result<()> {

@@ -59,7 +59,7 @@ pub(super) fn literal(text: &str, sign: Option<Lexeme>, lexeme: Lexeme) -> Liter
 
 pub(super) fn type_name(name: Name) -> TypeName {
     match ValueType::from_name(&name.text) {
-        Some(value_type) => TypeName::Value(value_type, name.span),
+        Some(value_type) => TypeName::Value(value_type),
         None => TypeName::Label(name),
     }
 }
@@ -306,9 +306,8 @@ pub(super) fn plays(text: &str, scoped: Lexeme) -> CapabilityKind {
 pub(super) fn type_definition(
     (kind, label): (Option<Kind>, Name),
     (annotations, capabilities): (Vec<Annotation>, Vec<Capability>),
-    span: Span,
 ) -> Definition {
-    Definition::Type(TypeDefinition { kind, label, annotations, capabilities, span })
+    Definition::Type(TypeDefinition { kind, label, annotations, capabilities })
 }
 
 pub(super) fn specialisation(

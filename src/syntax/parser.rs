@@ -11,7 +11,7 @@ use super::syntax_error;
 use crate::error::{Error, ErrorKind, Result};
 
 lalrpop_util::lalrpop_mod!(
-    #[allow(clippy::all, unused_imports)]
+    #[allow(clippy::all, dead_code, unused_imports)]
     typeql
 );
 
@@ -56,7 +56,7 @@ enum Failure {
 }
 
 fn attempt(text: &str, lexemes: &[Lexeme]) -> Result<Parsed, Failure> {
-    let tokens = Resolved::new(lexemes).map(|lexeme| Ok((lexeme.span.start, lexeme, lexeme.span.end)));
+    let tokens = Resolved::new(text, lexemes).map(|lexeme| Ok((lexeme.span.start, lexeme, lexeme.span.end)));
     let index = |start| lexemes.partition_point(|lexeme| lexeme.span.start < start);
     typeql::TextParser::new().parse(text, tokens).map_err(|error| match error {
         ParseError::User { error } => Failure::Refused(error),

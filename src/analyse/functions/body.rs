@@ -76,7 +76,7 @@ impl<'a> Checker<'a> {
     pub(super) fn declared_sort(&self, declared: &ast::DeclaredType) -> Result<Sort> {
         match &declared.name {
             _ if declared.list => Err(unsupported(declared.span, "lists")),
-            ast::TypeName::Value(value_type, _) => Ok(Sort::Value(*value_type)),
+            ast::TypeName::Value(value_type) => Ok(Sort::Value(*value_type)),
             ast::TypeName::Label(name) if self.schema.find_struct(&name.text).is_some() => {
                 Err(unsupported(declared.span, "struct values"))
             }
@@ -146,7 +146,7 @@ impl<'a> Checker<'a> {
             (None, _) => ("a type".to_owned(), "`label()` gives a type's name as a string"),
         };
         let promised = match &declared.name {
-            ast::TypeName::Value(value_type, _) => value_type.name(),
+            ast::TypeName::Value(value_type) => value_type.name(),
             ast::TypeName::Label(name) => &name.text,
         };
         Err(mismatch(span, format!("this can return {found}, where the signature declares `{promised}`"))

@@ -223,7 +223,7 @@ impl<'a> Lowering<'_, 'a> {
 
 fn category(declared: &ast::DeclaredType) -> Category {
     match declared.name {
-        ast::TypeName::Value(..) => Category::Value,
+        ast::TypeName::Value(_) => Category::Value,
         ast::TypeName::Label(_) => Category::Instance,
     }
 }

@@ -270,7 +270,7 @@ impl<'c, 'a> Lowering<'c, 'a> {
     fn with_content(&self, name: &ast::TypeName) -> Result<Types> {
         let schema = self.checker.schema;
         let content = match name {
-            ast::TypeName::Value(value_type, _) => Content::Value(*value_type),
+            ast::TypeName::Value(value_type) => Content::Value(*value_type),
             ast::TypeName::Label(name) if schema.find_struct(&name.text).is_some() => {
                 Content::Struct(name.text.clone())
             }

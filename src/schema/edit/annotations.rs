@@ -33,7 +33,7 @@ pub(super) fn read(written: &ast::Annotation) -> Result<Annotation> {
         AnnotationKind::Doc(text) => Annotation::Doc(text.string()?),
         AnnotationKind::Meta { key, value } => Annotation::Meta(key.string()?, value.string()?),
         AnnotationKind::Cascade => return Err(unsupported("`@cascade`", written.span)),
-        AnnotationKind::Subkey(_) => return Err(unsupported("`@subkey`", written.span)),
+        AnnotationKind::Subkey => return Err(unsupported("`@subkey`", written.span)),
     })
 }
 

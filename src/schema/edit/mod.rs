@@ -174,7 +174,7 @@ impl Editor {
 
     fn content_named(&self, name: &TypeName) -> Result<Content> {
         match name {
-            TypeName::Value(value_type, _) => Ok(Content::Value(*value_type)),
+            TypeName::Value(value_type) => Ok(Content::Value(*value_type)),
             TypeName::Label(name) if self.schema.structs.contains_key(&name.text) => {
                 Ok(Content::Struct(name.text.clone()))
             }
@@ -194,7 +194,7 @@ impl Editor {
         let kind = self.schema.kind(holder);
         let (allowed, action) = match capability.kind {
             CapabilityKind::Sub(_) => return Ok(()),
-            CapabilityKind::Alias(_) => return Err(annotations::unsupported("`alias`", capability.span)),
+            CapabilityKind::Alias => return Err(annotations::unsupported("`alias`", capability.span)),
             CapabilityKind::Value(_) => (kind == Kind::Attribute, "have a value type"),
             CapabilityKind::Owns { .. } => (kind.is_object(), "own attributes"),
             CapabilityKind::Plays { .. } => (kind.is_object(), "play roles"),
@@ -219,7 +219,7 @@ impl Editor {
             CapabilityKind::Relates { role, list, .. } => {
                 (Verb::Relates, self.declared_role(holder, role)?, *list)
             }
-            CapabilityKind::Sub(_) | CapabilityKind::Alias(_) | CapabilityKind::Value(_) => return Ok(None),
+            CapabilityKind::Sub(_) | CapabilityKind::Alias | CapabilityKind::Value(_) => return Ok(None),
         };
         Ok(Some(Edge { verb, holder, target, list }))
     }
