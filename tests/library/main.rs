@@ -10,6 +10,7 @@ mod input;
 mod limits;
 #[cfg(feature = "transfer")]
 mod loading;
+mod plans;
 mod programs;
 mod races;
 mod schema_changes;

@@ -1,0 +1,110 @@
+//! What the planner promises, shown by the rows that each step makes and never by time.
+
+use typelog::{Database, Query};
+
+const PEOPLE: i64 = 2_000;
+
+/// Each person knows the next three, in a ring.
+fn ring() -> Database {
+    let db = Database::in_memory();
+    db.run(
+        "define attribute id, value integer; attribute rank, value integer;
+         entity person, owns id @key, owns rank, plays knows:source, plays knows:target;
+         relation knows, relates source, relates target;",
+    )
+    .unwrap();
+    let people =
+        "given $id: integer, $rank: integer; insert $p isa person, has id == $id, has rank == $rank;";
+    db.run(Query::new(people).given((0..PEOPLE).map(|id| (id, PEOPLE - 1 - id)))).unwrap();
+    link(&db, (0..PEOPLE).flat_map(|id| (1..=3).map(move |step| (id, (id + step) % PEOPLE))));
+    db
+}
+
+fn link(db: &Database, pairs: impl IntoIterator<Item = (i64, i64)>) {
+    let insert =
+        "given $a: integer, $b: integer; match $p isa person, has id == $a; $q isa person, has id == $b;
+                  insert knows (source: $p, target: $q);";
+    db.run(Query::new(insert).given(pairs)).unwrap();
+}
+
+/// The query's one answer, and the most rows that any step made.
+fn answer_and_work(db: &Database, query: &str) -> (i64, i64) {
+    let mut answers = db.run(Query::new(query).profile(true)).unwrap();
+    let answer = answers.next().unwrap().unwrap().get("n").unwrap();
+    let profile = answers.profile().unwrap();
+    let actual = profile.lines().filter_map(|line| line.split_whitespace().nth(1)?.parse().ok());
+    (answer, actual.max().unwrap())
+}
+
+#[test]
+fn paths_are_counted_without_being_listed() {
+    let hops: String =
+        (0..25).map(|hop| format!("knows (source: $p{hop}, target: $p{});", hop + 1)).collect();
+    let (paths, work) = answer_and_work(&ring(), &format!("match {hops} reduce $n = count;"));
+    assert_eq!(paths, PEOPLE * 3_i64.pow(25));
+    assert!(work <= 20 * PEOPLE, "{work}");
+}
+
+#[test]
+fn a_count_too_large_for_an_integer_is_an_error() {
+    let star: String = (0..50).map(|arm| format!("knows (source: $hub, target: $p{arm});")).collect();
+    let error =
+        ring().run(&format!("match {star} reduce $n = count;")).and_then(|answers| answers.single::<i64>());
+    assert_eq!(error.unwrap_err().kind(), typelog::ErrorKind::Evaluation);
+}
+
+#[test]
+fn a_join_on_equal_values_is_a_look_up() {
+    let query =
+        "match $a isa person, has id $x; $b isa person, has rank $y; $x == $y + 1; reduce $n = count;";
+    assert_eq!(answer_and_work(&ring(), query), (PEOPLE - 1, PEOPLE));
+}
+
+#[test]
+fn the_order_of_statements_does_not_change_the_work() {
+    let db = ring();
+    let mut statements =
+        ["knows (source: $a, target: $b);", "knows (source: $b, target: $c);", "$c has id 7;"];
+    for _ in 0..3 {
+        statements.rotate_left(1);
+        let query = format!("match {} $a has rank $r; reduce $n = max($r);", statements.concat());
+        assert_eq!(answer_and_work(&db, &query), (PEOPLE - 2, 9));
+    }
+}
+
+#[test]
+fn recursion_visits_only_what_is_asked_for() {
+    let query = "with fun next($p: person) -> { person }:
+                   match knows (source: $p, target: $q); $q has id < 10; return { $q };
+                 with fun reach($p: person) -> { person }:
+                   match { let $q in next($p); } or { let $m in next($p); let $q in reach($m); }; return { $q };
+                 match $p isa person, has id 0; let $q in reach($p); reduce $n = count;";
+    let (reached, work) = answer_and_work(&ring(), query);
+    assert_eq!(reached, 9);
+    assert!(work < 200, "{work}");
+}
+
+#[test]
+fn a_second_relation_between_the_same_players_is_counted_by_a_query_that_ran_before() {
+    let db = ring();
+    let query =
+        "match $x isa knows, links (source: $a, target: $b); $y isa knows, links (source: $b, target: $c);
+                 $z isa knows, links (source: $a, target: $c); reduce $n = count;";
+    assert_eq!(answer_and_work(&db, query).0, 3 * PEOPLE);
+    // The pair is the first side of two triangles, and the second side of two more.
+    link(&db, [(0, 1)]);
+    assert_eq!(answer_and_work(&db, query).0, 3 * PEOPLE + 4);
+}
+
+#[test]
+fn a_pattern_of_thousands_of_joins_runs() {
+    let hop = |hop: i64| {
+        format!(
+            "knows (source: $p{hop}, target: $p{0}); $p{0} has rank $r{0}; $r{0} == $r{hop} - 1;",
+            hop + 1
+        )
+    };
+    let hops: String = (0..1_000).map(hop).collect();
+    let query = format!("match $p0 has id 5, has rank $r0; {hops} $p1000 has id $n; select $n;");
+    assert_eq!(answer_and_work(&ring(), &query).0, 1_005);
+}
