@@ -3,8 +3,6 @@
 //! Loaders fill columns and the executor reads them. Every cell has a word. The word of a pooled
 //! value is its index among the column's own byte strings.
 
-use std::ops::Range;
-
 use super::{Packed, Value, ValueType, Word, is_pooled};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -142,7 +140,8 @@ impl Column {
     }
 
     /// Adds some cells of another column of the same type.
-    pub(crate) fn extend_from(&mut self, other: &Self, rows: Range<usize>) {
+    #[cfg(any(feature = "transfer", test))]
+    pub(crate) fn extend_from(&mut self, other: &Self, rows: std::ops::Range<usize>) {
         if other.ends.is_empty() && !other.has_missing() {
             return self.words.extend_from_slice(&other.words[rows]);
         }

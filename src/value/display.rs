@@ -23,11 +23,6 @@ impl Value {
         fmt::from_fn(|f| self.write(f, Form::Plain))
     }
 
-    /// The value as a fetched document holds it.
-    pub(crate) fn to_json(&self) -> serde_json::Value {
-        serde_json::to_value(self).unwrap_or_default()
-    }
-
     /// The literal, cut short if it is too long for a message.
     pub(crate) fn abridged(&self) -> String {
         self.as_str().map_or_else(|| self.to_string(), abridge)
@@ -141,7 +136,8 @@ fn write_zoned(f: &mut Formatter, zoned: DatetimeTz, form: Form) -> fmt::Result 
     write_datetime(f, zoned.local(), form)?;
     // Without its offset, the second of two equal local times would read back as the first.
     if zoned.zone_name().is_none() || (form == Form::Plain && zoned.is_repeat()) {
-        let (sign, seconds) = (if zoned.offset_seconds() < 0 { '-' } else { '+' }, zoned.offset_seconds().abs());
+        let (sign, seconds) =
+            (if zoned.offset_seconds() < 0 { '-' } else { '+' }, zoned.offset_seconds().abs());
         write!(f, "{sign}{:02}:{:02}", seconds / 3600, seconds / 60 % 60)?;
         if seconds % 60 != 0 {
             write!(f, ":{:02}", seconds % 60)?;
@@ -151,7 +147,8 @@ fn write_zoned(f: &mut Formatter, zoned: DatetimeTz, form: Form) -> fmt::Result 
 }
 
 fn write_duration(f: &mut Formatter, duration: Duration, form: Form) -> fmt::Result {
-    let part = |f: &mut Formatter, count: u64, unit| if count > 0 { write!(f, "{count}{unit}") } else { Ok(()) };
+    let part =
+        |f: &mut Formatter, count: u64, unit| if count > 0 { write!(f, "{count}{unit}") } else { Ok(()) };
     let (seconds, nanos) = (duration.nanos() / NANOS_PER_SECOND, duration.nanos() % NANOS_PER_SECOND);
     if duration == Duration::default() {
         return f.write_str("PT0S");

@@ -49,7 +49,7 @@ fn literals_plain_text_and_json_read_back_as_the_same_value() {
             let value = value(literal);
             assert_eq!((value.value_type(), value.to_string().as_str()), (value_type, *literal));
             assert_eq!(Value::parse(value_type, &value.plain().to_string()).unwrap(), value);
-            let json = value.to_json();
+            let json = serde_json::json!(value);
             let text = json.as_str().map_or_else(|| json.to_string(), str::to_owned);
             assert_eq!(Value::parse(value_type, &text).unwrap(), value);
         }
@@ -65,7 +65,10 @@ fn packing_keeps_values_and_their_order() {
             assert_eq!(packed.unpack(value_type).unwrap().to_string(), literals[at]);
             assert!(!matches!(packed, Packed::Inline(word) if is_pooled(value_type, word)), "{value}");
             for later in &values[at + 1..] {
-                assert!(value.sort_order(later).is_lt() && later.sort_order(value).is_gt(), "{value} {later}");
+                assert!(
+                    value.sort_order(later).is_lt() && later.sort_order(value).is_gt(),
+                    "{value} {later}"
+                );
                 let is_alike = std::mem::discriminant(&packed) == std::mem::discriminant(&later.pack());
                 assert!(!is_alike || packed < later.pack(), "{value} {later}");
             }
@@ -112,7 +115,7 @@ fn fetched_json_has_nine_digits_of_a_second_and_a_decimal_suffix() {
         ("PT6S", "PT6S"),
     ];
     for (literal, json) in forms {
-        assert_eq!(value(literal).to_json(), json);
+        assert_eq!(serde_json::json!(value(literal)), json);
     }
 }
 
@@ -207,7 +210,12 @@ fn every_operation_on_extreme_values_fails_cleanly_or_has_its_declared_type() {
         for right in &values {
             for operator in [Add, Subtract, Multiply, Divide, Modulo, Power] {
                 let declared = operator.result_type(left.value_type(), right.value_type());
-                assert!(operator.apply(left, right).ok().is_none_or(|result| Some(result.value_type()) == declared));
+                assert!(
+                    operator
+                        .apply(left, right)
+                        .ok()
+                        .is_none_or(|result| Some(result.value_type()) == declared)
+                );
             }
         }
     }
@@ -225,7 +233,10 @@ fn adding_a_difference_leads_back_to_the_later_time() {
             Value::from(DatetimeTz::in_zone(utc, zones[random.usize(..zones.len())]).unwrap())
         });
         let difference = Subtract.apply(&later, &earlier).unwrap();
-        assert!(Comparator::Equal.holds(&Add.apply(&earlier, &difference).unwrap(), &later), "{later} {earlier}");
+        assert!(
+            Comparator::Equal.holds(&Add.apply(&earlier, &difference).unwrap(), &later),
+            "{later} {earlier}"
+        );
     }
 }
 
@@ -254,9 +265,21 @@ fn comparisons_cast_and_contains_ignores_case() {
 #[test]
 fn sort_order_is_transitive_where_doubles_cannot_tell_numbers_apart() {
     let numbers = [
-        "0.1", "0.1dec", "0.1000000000000000001dec", "0.0999999999999999999dec", "9007199254740992",
-        "9007199254740993", "9007199254740992.0", "9223372036854775807", "9223372036854775808.0",
-        "-9223372036854775808", "-9223372036854775807", "-9223372036854775808.0", "0", "0.0", "1.0e-30",
+        "0.1",
+        "0.1dec",
+        "0.1000000000000000001dec",
+        "0.0999999999999999999dec",
+        "9007199254740992",
+        "9007199254740993",
+        "9007199254740992.0",
+        "9223372036854775807",
+        "9223372036854775808.0",
+        "-9223372036854775808",
+        "-9223372036854775807",
+        "-9223372036854775808.0",
+        "0",
+        "0.0",
+        "1.0e-30",
     ]
     .map(value);
     for (a, b) in numbers.iter().flat_map(|a| numbers.iter().map(move |b| (a, b))) {
@@ -310,7 +333,8 @@ fn reducers_count_weights_and_merge() {
 
 #[test]
 fn column_holds_inline_pooled_and_missing_cells_together() {
-    let cells = [Some("0.00000001dec"), None, Some("2dec"), Some("0.00000002dec"), None].map(|cell| cell.map(value));
+    let cells =
+        [Some("0.00000001dec"), None, Some("2dec"), Some("0.00000002dec"), None].map(|cell| cell.map(value));
     let mut column = Column::new(ValueType::Decimal);
     for cell in &cells {
         match cell {
@@ -328,7 +352,9 @@ fn column_holds_inline_pooled_and_missing_cells_together() {
 fn quick_reading_of_digits_agrees_with_the_standard_one() {
     let mut random = fastrand::Rng::with_seed(2);
     for _ in 0..20_000 {
-        let character = |random: &mut fastrand::Rng| if random.u8(..20) == 0 { random.char(..='ÿ') } else { random.digit(10) };
+        let character = |random: &mut fastrand::Rng| {
+            if random.u8(..20) == 0 { random.char(..='ÿ') } else { random.digit(10) }
+        };
         let text: String = (0..random.usize(..=18)).map(|_| character(&mut random)).collect();
         let expected = text.parse().ok().filter(|_| !text.starts_with(['+', '-']));
         assert_eq!(parse::plain_digits(&text), expected, "{text:?}");

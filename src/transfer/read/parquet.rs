@@ -56,11 +56,16 @@ impl<'a> ParquetReader<'a> {
         let own_names = || fields.iter().map(|field| field.name().to_owned()).collect();
         let names = request.dialect.columns.clone().unwrap_or_else(own_names);
         if names.len() != fields.len() {
-            return Err(input_error(format!("{name} has {} columns, where {} are named", fields.len(), names.len()))
-                .with_help("name every column with --columns, using _ for those to ignore"));
+            return Err(input_error(format!(
+                "{name} has {} columns, where {} are named",
+                fields.len(),
+                names.len()
+            ))
+            .with_help("name every column with --columns, using _ for those to ignore"));
         }
         let mut notes = Vec::new();
-        let positions = names::positions(&names, request.variables, &mut notes).map_err(|error| error.in_context(name))?;
+        let positions = names::positions(&names, request.variables, &mut notes)
+            .map_err(|error| error.in_context(name))?;
         let wanted: Vec<_> = (0..names.len()).filter(|&at| positions.contains(&Some(at))).collect();
         let origin = |at: usize| Origin {
             position: wanted.partition_point(|&other| other < at),
@@ -73,7 +78,13 @@ impl<'a> ParquetReader<'a> {
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
         let batches = builder.with_projection(projection).with_batch_size(BLOCK_ROWS).build();
         let batches = batches.map_err(|cause| damaged(name, cause))?;
-        Ok(Self { batches, layout: Layout { file: name.clone(), request, columns }, rows_read: 0, rows, notes })
+        Ok(Self {
+            batches,
+            layout: Layout { file: name.clone(), request, columns },
+            rows_read: 0,
+            rows,
+            notes,
+        })
     }
 }
 
@@ -90,10 +101,16 @@ fn read_metadata(file: &File) -> parquet::errors::Result<(ArrowReaderMetadata, V
         let data_type = match arrow.data_type() {
             _ if is_interval(physical) => {
                 let bytes = Type::primitive_type_builder(physical.name(), Physical::FIXED_LEN_BYTE_ARRAY);
-                *physical = bytes.with_length(INTERVAL_BYTES).with_repetition(physical.get_basic_info().repetition()).build()?.into();
+                *physical = bytes
+                    .with_length(INTERVAL_BYTES)
+                    .with_repetition(physical.get_basic_info().repetition())
+                    .build()?
+                    .into();
                 DataType::FixedSizeBinary(INTERVAL_BYTES)
             }
-            DataType::Timestamp(_, zone) if physical.is_primitive() && physical.get_physical_type() == Physical::INT96 => {
+            DataType::Timestamp(_, zone)
+                if physical.is_primitive() && physical.get_physical_type() == Physical::INT96 =>
+            {
                 DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
             }
             _ => continue,
@@ -145,7 +162,11 @@ impl Reader for ParquetReader<'_> {
             batches.push((first_row, batch));
         }
         let layout = &self.layout;
-        layout.request.map_blocks(batches.len(), |at| layout.block(&batches[at].1, batches[at].0)).into_iter().collect()
+        layout
+            .request
+            .map_blocks(batches.len(), |at| layout.block(&batches[at].1, batches[at].0))
+            .into_iter()
+            .collect()
     }
 
     fn share_read(&self) -> Option<f64> {
@@ -174,10 +195,12 @@ impl Layout<'_> {
         };
         let arrays: Vec<_> = self.columns.iter().map(array).collect();
         let cells = arrays.iter().enumerate().map(|(variable, array)| {
-            ArrowCells::new(array).map_err(|error| error.in_context(format!("{}, {}", self.file, self.place(variable))))
+            ArrowCells::new(array)
+                .map_err(|error| error.in_context(format!("{}, {}", self.file, self.place(variable))))
         });
         let cells = cells.collect::<Result<Vec<_>>>()?;
-        let mut block = Block { first_line: first_row, ..Block::new(self.request.variables, batch.num_rows()) };
+        let mut block =
+            Block { first_line: first_row, ..Block::new(self.request.variables, batch.num_rows()) };
         for row in 0..batch.num_rows() {
             let outcome = self.push_row(&cells, row, &mut block.columns);
             block.end_row(row as u32, outcome);
@@ -201,14 +224,19 @@ impl Layout<'_> {
     }
 
     fn place(&self, variable: usize) -> String {
-        let name = self.columns[variable].as_ref().map_or(&self.request.variables[variable].name, |origin| &origin.name);
+        let name = self.columns[variable]
+            .as_ref()
+            .map_or(&self.request.variables[variable].name, |origin| &origin.name);
         format!("column {}", abridge(name))
     }
 
     fn to_json(&self, cells: &[ArrowCells], row: usize) -> String {
-        let members = self.request.variables.iter().zip(cells).map(|(variable, cells)| {
-            (variable.name.clone(), cells.get(row).map(|value| value.to_json()).unwrap_or_default())
-        });
+        let members = self
+            .request
+            .variables
+            .iter()
+            .zip(cells)
+            .map(|(variable, cells)| (variable.name.clone(), serde_json::json!(cells.get(row))));
         serde_json::Value::Object(members.collect()).to_string()
     }
 }
@@ -220,5 +248,7 @@ fn to_intervals(array: &ArrayRef) -> ArrayRef {
         let nanos = i64::from(u32::from_le_bytes(millis)) * 1_000_000;
         Some(IntervalMonthDayNano::new(i32::from_le_bytes(months), i32::from_le_bytes(days), nanos))
     };
-    Arc::new(IntervalMonthDayNanoArray::from_iter(array.as_fixed_size_binary().iter().map(|bytes| interval(bytes?))))
+    Arc::new(IntervalMonthDayNanoArray::from_iter(
+        array.as_fixed_size_binary().iter().map(|bytes| interval(bytes?)),
+    ))
 }
