@@ -33,18 +33,28 @@ pub(super) enum Mode {
 /// Each variable's mode, and the use to point at if that is a fault.
 pub(super) type Uses = BTreeMap<Var, (Mode, Span)>;
 
-pub(super) fn arrange<'a>(checker: &Checker<'a>, scope: &Scope<'a>, pattern: &mut Pattern) -> Result<Uses> {
+/// How the pattern uses each variable. It is an error if one has no binding where it belongs.
+pub(super) fn uses<'a>(checker: &Checker<'a>, scope: &Scope<'a>, pattern: &mut Pattern) -> Result<Uses> {
     let uses = conjunction_uses(pattern);
-    let inputs: HashSet<Var> =
-        uses.keys().copied().filter(|&var| checker.binding(scope, var).is_some()).collect();
-    for (var, &(mode, span)) in &uses {
-        if matches!(mode, Mode::Needed | Mode::Shared) && !inputs.contains(var) {
-            return Err(unbound(checker, scope, &uses, *var, span));
+    for (&var, &(mode, span)) in &uses {
+        if matches!(mode, Mode::Needed | Mode::Shared) && checker.binding(scope, var).is_none() {
+            return Err(unbound(checker, scope, &uses, var, span));
         }
     }
-    let binders = inputs.iter().map(|&var| (var, FIRM)).collect();
-    Ordering { checker, binders }.conjunction(pattern, &inputs)?;
     Ok(uses)
+}
+
+/// Orders the atoms at every depth, and gives each block its inputs.
+pub(super) fn arrange<'a>(
+    checker: &Checker<'a>,
+    scope: &Scope<'a>,
+    uses: &Uses,
+    pattern: &mut Pattern,
+) -> Result<()> {
+    let inputs: HashSet<Var> =
+        uses.keys().copied().filter(|&var| checker.binding(scope, var).is_some()).collect();
+    let binders = inputs.iter().map(|&var| (var, FIRM)).collect();
+    Ordering { checker, binders }.conjunction(pattern, &inputs).map(drop)
 }
 
 fn conjunction_uses(pattern: &mut Pattern) -> Uses {

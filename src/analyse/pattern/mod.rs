@@ -1,8 +1,8 @@
 //! Checks the pattern of a `match` or `put`, in five passes over one tree of [`Atom`]s.
 //!
 //! 1. [`lower`] and [`expression`] resolve names and break each statement into atoms.
-//! 2. [`assignment`] checks that each `let` gives its variable one value, and not from itself.
-//! 3. [`binding`] finds where each variable is bound, and an order in which the atoms can run.
+//! 2. [`binding`] finds where each variable is bound, and an order in which the atoms can run.
+//! 3. [`assignment`] checks that each `let` gives its variable one value, and not from itself.
 //! 4. [`infer`] narrows the types of each variable until every atom can hold.
 //! 5. [`emit`] types the expressions and writes the checked conjunction.
 
@@ -226,8 +226,9 @@ impl<'a> Checker<'a> {
     }
 
     fn conjunction(&mut self, mut pattern: Pattern, scope: &mut Scope<'a>) -> Result<Conjunction> {
+        let uses = binding::uses(self, scope, &mut pattern)?;
         assignment::check(self, scope, &pattern)?;
-        let uses = binding::arrange(self, scope, &mut pattern)?;
+        binding::arrange(self, scope, &uses, &mut pattern)?;
         self.settle_categories(&pattern)?;
         let inference = Inference::run(self, scope, &mut pattern)?;
         for (var, types) in inference.domains() {
