@@ -186,7 +186,7 @@ impl Table {
         }
         let mut picked = SmallVec::<[Run; 8]>::new();
         for run in content.runs.iter().filter(|run| direction.key_bounds(run).overlaps(bounds)) {
-            picked.push(pick(direction.of(run)?)?);
+            picked.extend(Some(pick(direction.of(run)?)?).filter(|run| !run.is_empty()));
         }
         let loose: SmallVec<[Pair; 8]> = content.overlay.between(direction, bounds).collect();
         if !loose.is_empty() {

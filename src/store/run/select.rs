@@ -52,13 +52,13 @@ impl Run {
         if !wanted.overlaps(own) {
             return Ok(Run::default());
         }
-        if wanted.width() == keys.len() as Word - 1 {
+        if keys.len() > 1 && wanted.width() == keys.len() as Word - 1 {
             return self.between(wanted);
         }
         let end = own.max.checked_add(1).map_or(keys.len(), |limit| keys.rank(limit));
         let keys = keys.slice(keys.rank(own.min)..end);
         let mut builder = RunBuilder::within(self, keys.len());
-        let Some(view) = self.view_for(keys.len())? else {
+        let Some(view) = self.view_for(keys.len())?.filter(|_| keys.len() > 1) else {
             for key in keys.iter() {
                 builder.push(key, self.get(key)?);
             }

@@ -79,14 +79,26 @@ impl<'a> CellReader<'a> {
             Cell::Scalar(text) => return push_standard(text, column).map_err(Problem::Bad),
             Cell::Bare(text) | Cell::Quoted(text) | Cell::String(text) => text,
         };
+        if self.push_integer(text, column) { Ok(()) } else { self.push_text(cell, text, column) }
+    }
+
+    /// The same as `push` for a bare cell.
+    #[inline(always)]
+    pub fn push_bare(&self, text: &str, column: &mut Column) -> Result<(), Problem> {
+        if self.push_integer(text, column) { Ok(()) } else { self.push_text(&Cell::Bare(text.into()), text, column) }
+    }
+
+    /// The commonest case, without the checks that the others need.
+    #[inline(always)]
+    fn push_integer(&self, text: &str, column: &mut Column) -> bool {
         if self.variable.value_type == ValueType::Integer
             && self.null_values.is_none()
             && let Some(integer) = number::plain_integer(text)
         {
             column.push_packed(&Packed::Inline(integer_to_word(integer)));
-            return Ok(());
+            return true;
         }
-        self.push_text(cell, text, column)
+        false
     }
 
     fn push_text(&self, cell: &Cell, text: &str, column: &mut Column) -> Result<(), Problem> {

@@ -76,7 +76,8 @@ impl Splitter {
                     }
                 }
             } else {
-                let end = self.bare_end(bytes, start);
+                let length = memchr::memchr3(self.delimiter, b'\n', b'\r', &bytes[start..]);
+                let end = length.map_or(bytes.len(), |length| start + length);
                 let bare = if self.trim { text[start..end].trim_ascii() } else { &text[at..end] };
                 fields.push(Field { text: bare.into(), quoted: false });
                 end
@@ -86,25 +87,6 @@ impl Splitter {
             }
             at = end + 1;
         }
-    }
-
-    /// Where the unquoted field that starts at `at` ends. It looks at sixteen bytes at a time, as most fields
-    /// then take one step, whatever their length.
-    #[inline]
-    fn bare_end(&self, bytes: &[u8], mut at: usize) -> usize {
-        const ONES: u128 = u128::MAX / 255;
-        while let Some(&chunk) = bytes[at..].first_chunk() {
-            // The lowest bit that is set lies in the first byte that equals `byte`.
-            let matches = |byte: u8| {
-                let difference = u128::from_le_bytes(chunk) ^ (ONES * u128::from(byte));
-                difference.wrapping_sub(ONES) & !difference & (ONES << 7)
-            };
-            match matches(self.delimiter) | matches(b'\n') | matches(b'\r') {
-                0 => at += chunk.len(),
-                found => return at + found.trailing_zeros() as usize / 8,
-            }
-        }
-        at + bytes[at..].iter().take_while(|&&byte| !self.ends_field(byte)).count()
     }
 
     #[inline]

@@ -8,6 +8,7 @@ mod cell;
 mod csv;
 mod date;
 mod dialect;
+mod grid;
 mod header;
 mod json;
 mod names;

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering;
 
 use super::cell::{Cell, CellReader, Problem, Style};
 use super::csv::Delimited;
+use super::grid::Grid;
 use super::json::{Json, looks_like_json};
 use super::text::{Text, count_lines};
 use super::{Block, Reader, Request, Source, header};
@@ -227,7 +228,28 @@ impl Reader for TextReader<'_, '_> {
     }
 }
 
+/// Reads a block a column at a time, unless something in it needs a closer look.
+fn parse_plain(layout: &Delimited, readers: &[CellReader], request: Request, text: &str) -> Option<Parsed> {
+    let grid = Grid::new(layout, text)?;
+    let mut block = Block::new(request.variables, grid.rows());
+    for ((reader, column), position) in readers.iter().zip(&mut block.columns).zip(&layout.positions) {
+        for row in 0..grid.rows() {
+            match *position {
+                Some(position) => reader.push_bare(grid.cell(row, position), column).ok()?,
+                None => reader.push(&Cell::Absent, column).ok()?,
+            }
+        }
+    }
+    let lines = grid.rows() as u32;
+    block.lines.extend(0..lines);
+    Some(Parsed { block, lines, ambiguity: None })
+}
+
 fn parse(syntax: &dyn Syntax, readers: &[CellReader], request: Request, text: &str) -> Parsed {
+    let layout = syntax.delimited().filter(|_| !request.keep_text);
+    if let Some(parsed) = layout.and_then(|layout| parse_plain(layout, readers, request, text)) {
+        return parsed;
+    }
     let mut block = Block::new(request.variables, count_lines(text) as usize + 1);
     let mut ambiguity = None;
     let lines = syntax.read(text, &mut |row| {
