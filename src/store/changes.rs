@@ -18,6 +18,7 @@ pub(crate) const UNMERGED: usize = 32;
 /// What one commit did, or all that a snapshot holds. It fits only the content that it was made from.
 #[derive(Clone, Default)]
 pub(crate) struct Changes {
+    /// The new schema, if it changed. A snapshot always has one.
     pub(super) schema: Option<Arc<Schema>>,
     pub(super) claims: Vec<Claim>,
     pub(super) tables: Vec<TableChange>,
@@ -44,11 +45,6 @@ impl Changes {
     /// How many facts were removed.
     pub fn removed_facts(&self) -> u64 {
         self.removed_facts
-    }
-
-    /// The new schema, if it changed. A snapshot always has one.
-    pub fn schema(&self) -> Option<&Arc<Schema>> {
-        self.schema.as_ref()
     }
 }
 

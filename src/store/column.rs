@@ -24,7 +24,8 @@ impl Bounds {
             _ if words.is_empty() => Self::NONE,
             Words::Range { .. } => Self::of_sorted(words),
             Words::Narrow { base, offsets } => {
-                let (min, max) = offsets.iter().fold((u32::MAX, 0), |(min, max), &i| (min.min(i), max.max(i)));
+                let (min, max) =
+                    offsets.iter().fold((u32::MAX, 0), |(min, max), &i| (min.min(i), max.max(i)));
                 Self { min: base.wrapping_add(min.into()), max: base.wrapping_add(max.into()) }
             }
             Words::Wide(words) => words.iter().fold(Self::NONE, |bounds, &word| bounds.with(word)),
@@ -167,11 +168,6 @@ impl ColumnBuilder {
             State::Narrow(offsets) => Words::Narrow { base: self.bounds.min, offsets },
             State::Wide(words) => Words::Wide(words),
         }
-    }
-
-    #[inline]
-    pub fn len(&self) -> usize {
-        self.words().len()
     }
 
     #[inline(always)]

@@ -12,7 +12,7 @@ use super::array::Array;
 use super::column::{Bounds, Column, ColumnBuilder};
 use super::table::SMALL_BATCH;
 use super::tiers::{self, Piece};
-use super::{Words, malformed, new_stamp};
+use super::{Words, malformed};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::Word;
 
@@ -25,19 +25,9 @@ pub(super) struct Pool {
     segments: Vec<Arc<Segment>>,
     /// The next new code.
     limit: Word,
-    /// Pools with equal stamps are equal.
-    stamp: u64,
 }
 
 impl Pool {
-    pub fn limit(&self) -> Word {
-        self.limit
-    }
-
-    pub fn stamp(&self) -> u64 {
-        self.stamp
-    }
-
     pub fn get(&self, code: Word) -> Result<&[u8]> {
         for segment in self.segments.iter().filter(|segment| segment.bounds.contains(code)) {
             if let Some(index) = segment.position(code)? {
@@ -97,7 +87,6 @@ impl Pool {
     pub fn push(&mut self, segment: Arc<Segment>) {
         self.limit = self.limit.max(segment.bounds.max + 1);
         self.segments.push(segment);
-        self.stamp = new_stamp();
     }
 
     pub fn settle(&mut self) -> Result<()> {

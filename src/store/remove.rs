@@ -118,9 +118,4 @@ impl Writer {
         self.intents.deleted.entry(attribute).or_default().add(existing)?;
         Ok(Tally { added: 0, removed })
     }
-
-    /// Empties a table, with no checks.
-    pub fn clear_table(&mut self, key: TableKey) -> Result<()> {
-        self.remove_present(key, &self.version.table(key).flat(Direction::Forward)?).map(drop)
-    }
 }

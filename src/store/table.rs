@@ -195,14 +195,6 @@ impl Table {
         Run::toggled(&picked)
     }
 
-    /// Whether `flat` has nothing to compute.
-    pub fn is_flat(&self, direction: Direction) -> bool {
-        let content = self.content();
-        let ready = |run: &Run| direction == Direction::Forward || run.transposed_if_kept().is_some();
-        content.flat[direction as usize].get().is_some()
-            || content.overlay.is_empty() && content.runs.len() <= 1 && content.runs.iter().all(ready)
-    }
-
     /// The whole table as one run. If that takes a merge, the result is kept until the table changes.
     pub fn flat(&self, direction: Direction) -> Result<Run> {
         let content = self.content();

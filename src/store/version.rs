@@ -138,11 +138,6 @@ impl Version {
         self.pool(value_type).find(bytes)
     }
 
-    /// Every code of this value type is less than this. Codes are nearly dense.
-    pub fn code_limit(&self, value_type: ValueType) -> Word {
-        self.pool(value_type).limit()
-    }
-
     /// The value that a stored word stands for.
     pub fn value(&self, value_type: ValueType, word: Word) -> Result<Value> {
         if is_pooled(value_type, word) {
@@ -156,10 +151,6 @@ impl Version {
     pub(super) fn pooled_type(&self, key: TableKey) -> Option<ValueType> {
         let holder = Some(key.value_holder()).filter(|&id| self.schema().contains(id))?;
         self.schema().value_type(holder).filter(|value_type| !value_type.is_always_inline())
-    }
-
-    pub fn note(&self, name: &str) -> Option<&[u8]> {
-        self.0.notes.get(name).map(AsRef::as_ref)
     }
 
     /// Every note, with its name.

@@ -67,11 +67,6 @@ impl Writer {
         &self.version
     }
 
-    /// The version at which the writer began.
-    pub fn base(&self) -> &Version {
-        &self.base
-    }
-
     /// Makes `count` entities or relations with consecutive numbers.
     pub fn create_objects(&mut self, id: TypeId, count: usize) -> Result<Range<Word>> {
         if count == 0 {

@@ -144,7 +144,7 @@ fn pools_give_each_string_one_code() {
             assert_eq!(*model.entry(text).or_insert(code), code);
         }
     }
-    assert_eq!(pool.limit(), model.len() as Word);
+    assert_eq!(model.values().max(), Some(&(model.len() as Word - 1)));
     assert!(pool.segment_count() <= 12);
     pool.verify().unwrap();
 }
