@@ -216,10 +216,6 @@ writing_methods! {
 /// For loads and imports, which work below the level of queries.
 #[cfg(feature = "transfer")]
 impl WriteTransaction {
-    pub(crate) fn version(&self) -> Result<&Version> {
-        self.0.version()
-    }
-
     pub(crate) fn writer(&mut self) -> Result<&mut Writer> {
         self.0.bulk_writer()
     }
