@@ -193,22 +193,18 @@ pub(crate) enum Constraint {
         results: Vec<Var>,
         span: Option<Span>,
     },
-    /// It can run once its `inputs` are bound. `binds` are the variables that every branch gives a
-    /// value to, or leaves missing in a `try`. They may be bound outside too. The rest are local.
+    /// `binds` are the variables that every branch gives a value to, or leaves missing in a `try`. They
+    /// may be bound outside too. It can run once the others that it shares with the outside are bound.
     Or {
         branches: Vec<Conjunction>,
-        inputs: Vec<Var>,
         binds: Vec<Var>,
     },
-    /// `inputs` are the variables that the pattern shares with the patterns and stages around it.
     Not {
         pattern: Conjunction,
-        inputs: Vec<Var>,
     },
     /// `binds` are the variables that are missing when the pattern has no answer.
     Try {
         pattern: Conjunction,
-        inputs: Vec<Var>,
         binds: Vec<Var>,
     },
 }

@@ -58,17 +58,17 @@ impl Emitter<'_, '_> {
     }
 
     fn nested(&mut self, nested: Nested) -> Result<()> {
-        let Nested { operator, branches: patterns, inputs, binds, .. } = nested;
+        let Nested { operator, branches: patterns, binds, .. } = nested;
         let mut branches = Vec::with_capacity(patterns.len());
         for pattern in patterns {
             branches.push(self.checker.emit(pattern, self.inference)?);
         }
         self.constraints.push(match operator {
-            Operator::Or => Constraint::Or { branches, inputs, binds },
-            Operator::Not => Constraint::Not { pattern: branches.remove(0), inputs },
+            Operator::Or => Constraint::Or { branches, binds },
+            Operator::Not => Constraint::Not { pattern: branches.remove(0) },
             Operator::Try => {
                 binds.iter().for_each(|&var| self.checker[var].optional = true);
-                Constraint::Try { pattern: branches.remove(0), inputs, binds }
+                Constraint::Try { pattern: branches.remove(0), binds }
             }
         });
         Ok(())
