@@ -1,18 +1,16 @@
-//! Evaluates expressions: integers and doubles a column at a time, and everything else row by row.
+//! Evaluates expressions: a column at a time where there is a [kernel](super::kernel), and otherwise row by row.
 
 use std::borrow::Cow;
 
 use super::Datum;
 use super::batch::Batch;
 use super::context::Context;
+use super::kernel::kernel;
 use crate::error::{Error, ErrorKind, Result};
 use crate::plan::expression::{Expression, Term};
 use crate::plan::with_stack;
 use crate::store::Iid;
-use crate::value::{
-    Builtin, Operator, Value, ValueType, Word, double_to_word, integer_to_word, word_to_double,
-    word_to_integer,
-};
+use crate::value::{Value, ValueType, Word};
 
 /// A word for each row.
 pub(super) enum Operand<'a> {
@@ -67,79 +65,33 @@ pub(super) fn words<'a>(
         };
         context.lexicon.word(&widened.ok_or_else(unfit)?)
     };
-    if expression.slots().is_empty() {
-        return word(0).map(Operand::Constant);
-    }
+    let input = match expression.slots()[..] {
+        [] => return word(0).map(Operand::Constant),
+        [slot] => Some(batch.column(slot)),
+        _ => None,
+    };
     // When a kernel meets a row that has no result, the general way finds out why.
     match with_stack(|| kernel(expression, wanted, batch, context))? {
         Some(words) => Ok(Operand::Column(words.into())),
-        None => Ok(Operand::Column((0..batch.len()).map(word).collect::<Result<Vec<_>>>()?.into())),
+        None => Ok(Operand::Column(each_row(input, batch.len(), word)?.into())),
     }
 }
 
-fn kernel(
-    expression: &Expression,
-    wanted: ValueType,
-    batch: &Batch,
-    context: &Context,
-) -> Result<Option<Vec<Word>>> {
-    use ValueType::{Double, Integer};
-    let operand = |expression: &Expression, wanted| words(expression, wanted, batch, context);
-    let is_machine_number = |expression: &Expression| matches!(expression.value_type, Some(Integer | Double));
-    let rows = batch.len();
-    Ok(match (&expression.term, expression.value_type, wanted) {
-        (_, Some(Integer), Double) => {
-            let integers = operand(expression, Integer)?;
-            map(rows, |row| Some(double_to_word(word_to_integer(integers.get(row)) as f64)))
-        }
-        (Term::Widen(narrow), ..) => Some(operand(narrow, wanted)?.into_column(rows)),
-        (Term::Binary(operator, left, right), Some(Integer), Integer) => {
-            let (left, right) = (operand(left, Integer)?, operand(right, Integer)?);
-            let apply = |operator: Operator, row| {
-                operator.on_integers(word_to_integer(left.get(row)), word_to_integer(right.get(row)))
-            };
-            map(rows, |row| apply(*operator, row).map(integer_to_word))
-        }
-        (Term::Binary(operator, left, right), Some(Double), Double)
-            if is_machine_number(left) && is_machine_number(right) =>
-        {
-            let (left, right) = (operand(left, Double)?, operand(right, Double)?);
-            map(rows, |row| {
-                operator
-                    .on_doubles(word_to_double(left.get(row)), word_to_double(right.get(row)))
-                    .map(double_to_word)
-            })
-        }
-        (
-            Term::Builtin(builtin @ (Builtin::Floor | Builtin::Ceil | Builtin::Round), arguments),
-            _,
-            Integer,
-        ) if arguments[0].value_type == Some(Double) => {
-            let doubles = operand(&arguments[0], Double)?;
-            map(rows, |row| whole(*builtin, word_to_double(doubles.get(row))).map(integer_to_word))
-        }
-        _ => None,
-    })
-}
-
-#[inline]
-fn map(rows: usize, compute: impl Fn(usize) -> Option<Word>) -> Option<Vec<Word>> {
-    let mut failed = false;
-    let words = (0..rows)
-        .map(|row| compute(row).unwrap_or_else(|| Word::from(std::mem::replace(&mut failed, true))))
-        .collect();
-    (!failed).then_some(words)
-}
-
-/// Rounds a double that is small enough for every integer near it to be a double too.
-#[inline]
-fn whole(builtin: Builtin, double: f64) -> Option<i64> {
-    let truncated = (double.abs() < 1e15).then_some(double as i64)?;
-    Some(match builtin {
-        Builtin::Floor => truncated - i64::from(double < truncated as f64),
-        Builtin::Ceil => truncated + i64::from(double > truncated as f64),
-        _ => double.round_ties_even() as i64,
-    })
+/// Evaluates row by row. A column often repeats a few values, so where the result depends on just one, recent
+/// results are remembered by its word.
+pub(super) fn each_row<T: Copy>(
+    input: Option<&[Word]>,
+    rows: usize,
+    mut evaluate: impl FnMut(usize) -> Result<T>,
+) -> Result<Vec<T>> {
+    const REMEMBERED: usize = 64;
+    let Some(input) = input else { return (0..rows).map(evaluate).collect() };
+    let mut recent: [Option<(Word, T)>; REMEMBERED] = [None; REMEMBERED];
+    let result = |(row, &word): (usize, &Word)| match &mut recent[word as usize % REMEMBERED] {
+        Some((known, result)) if *known == word => Ok(*result),
+        entry => Ok(entry.insert((word, evaluate(row)?)).1),
+    };
+    input.iter().enumerate().map(result).collect()
 }
 
 /// The expression's value for one row. A variable that holds no value there gives none.

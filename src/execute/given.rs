@@ -75,7 +75,7 @@ pub(super) fn rows(job: &Job, given: Option<Given>, mut codes: Codes) -> Result<
                 values(column, *value_type, declared, place, &mut batch, &mut codes)?
             }
             Domain::Instance(types) | Domain::Type(types) => {
-                instances(column, types, declared, place, &mut batch, &mut codes)?
+                instances(column, types, declared, place, &mut batch, &codes)?
             }
         }
     }

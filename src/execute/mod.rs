@@ -13,6 +13,7 @@ mod flow;
 mod function;
 mod given;
 mod index;
+mod kernel;
 mod lexicon;
 mod program;
 mod request;

@@ -37,6 +37,13 @@ impl Duration {
         self.nanos
     }
 
+    /// Its length on a clock with no time zone, unless it has months, whose length varies.
+    pub(crate) fn fixed_nanos(self) -> Option<i64> {
+        let days =
+            i64::from(self.days()).checked_mul(86_400 * 1_000_000_000).filter(|_| self.months() == 0)?;
+        days.checked_add(self.nanos().try_into().ok()?)
+    }
+
     pub(super) fn checked_add(self, other: Self) -> Option<Self> {
         let days = self.days.checked_add(other.days)?;
         Self::new(self.months + other.months, days, self.nanos.checked_add(other.nanos)?)

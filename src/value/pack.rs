@@ -79,6 +79,13 @@ pub(crate) fn word_to_double(word: Word) -> f64 {
     f64::from_bits(if word & SIGN == 0 { !word } else { word ^ SIGN })
 }
 
+/// The word of a datetime some nanoseconds later, if both lie where a tick is a nanosecond.
+#[inline]
+pub(crate) fn shift_datetime(word: Word, nanos: i64) -> Option<Word> {
+    let is_fine = |ticks: &i64| (-FINE_TICKS..FINE_TICKS).contains(ticks);
+    Some(word_to_integer(word)).filter(is_fine)?.checked_add(nanos).filter(is_fine).map(integer_to_word)
+}
+
 impl Value {
     #[inline]
     pub(crate) fn pack(&self) -> Packed<'_> {
@@ -119,7 +126,9 @@ impl Value {
             ValueType::Integer => Self::Integer(integer),
             ValueType::Double => Self::Double(word_to_double(word)),
             ValueType::Decimal => Self::Decimal(Decimal::from_scaled(integer, DECIMAL_SCALE)),
-            ValueType::Date => Self::Date(NaiveDate::from_num_days_from_ce_opt(integer as i32).unwrap_or_default()),
+            ValueType::Date => {
+                Self::Date(NaiveDate::from_num_days_from_ce_opt(integer as i32).unwrap_or_default())
+            }
             ValueType::Datetime => Self::Datetime(from_ticks(integer).unwrap_or_default()),
             ValueType::DatetimeTz => Self::DatetimeTz(DatetimeTz::epoch()),
             ValueType::Duration => Self::Duration(Duration::default()),
@@ -146,7 +155,9 @@ fn decode(value_type: ValueType, mut bytes: &[u8]) -> Option<Value> {
         ValueType::DatetimeTz => {
             let utc = take_datetime(bytes)?;
             match std::mem::take(bytes) {
-                [0, offset @ ..] => DatetimeTz::at_offset(utc, i32::from_be_bytes(offset.try_into().ok()?))?.into(),
+                [0, offset @ ..] => {
+                    DatetimeTz::at_offset(utc, i32::from_be_bytes(offset.try_into().ok()?))?.into()
+                }
                 name => DatetimeTz::in_zone(utc, str::from_utf8(name).ok()?)?.into(),
             }
         }

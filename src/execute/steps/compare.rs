@@ -69,27 +69,19 @@ pub(super) fn rows_like(
     })
 }
 
-fn try_rows(rows: usize, mut test: impl FnMut(usize) -> Result<bool>) -> Result<Vec<Row>> {
-    (0..rows).filter_map(|row| test(row).map(|holds| holds.then_some(row as Row)).transpose()).collect()
+fn try_rows(rows: usize, test: impl FnMut(usize) -> Result<bool>) -> Result<Vec<Row>> {
+    Ok(rows_where(evaluate::each_row(None, rows, test)?.into_iter()))
 }
 
-/// Tests strings. A column often repeats a few, so recent outcomes are remembered by code.
 fn rows_of_text(
     text: &Expression,
     batch: &Batch,
     context: &Context,
     test: impl Fn(&[u8]) -> bool,
 ) -> Result<Vec<Row>> {
-    let codes = evaluate::words(text, ValueType::String, batch, context)?;
-    let mut recent = [(Word::MAX, false); 64];
-    try_rows(batch.len(), |row| {
-        let code = codes.get(row);
-        let outcome = &mut recent[code as usize % 64];
-        if outcome.0 != code {
-            *outcome = (code, test(&context.lexicon.bytes(ValueType::String, code)?));
-        }
-        Ok(outcome.1)
-    })
+    let codes = evaluate::words(text, ValueType::String, batch, context)?.into_column(batch.len());
+    let holds = |row: usize| Ok(test(&context.lexicon.bytes(ValueType::String, codes[row])?));
+    Ok(rows_where(evaluate::each_row(Some(&codes), batch.len(), holds)?.into_iter()))
 }
 
 /// Compares words whose order is that of their values.

@@ -168,10 +168,11 @@ impl Search<'_, '_> {
 }
 
 fn compute(slot: Slot, value_type: ValueType, expression: &Arc<Expression>) -> Fragment {
+    let makes_text = value_type.is_always_pooled() && expression.lone_slot().is_none();
     Fragment::of(
         Operation::Compute { slot, value_type, expression: expression.clone() },
         vec![slot],
-        price::FILTER,
+        if makes_text { 4.0 * price::TEXT } else { price::FILTER },
         1.0,
     )
 }
