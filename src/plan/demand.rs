@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::lower::usage;
+use super::pipeline::blocks_of;
 use super::search::Goal;
 use crate::analyse::checked::{
     Action, Query, Reduction, RoleSource, Stage, Term, TypeSource, Var, Write, WriteBlock,
@@ -15,6 +16,8 @@ pub(super) struct Demand {
     /// The variables that are read later.
     pub read: BTreeSet<Var>,
     pub goal: Goal,
+    /// Whether the reader may stop before the last row.
+    pub is_limited: bool,
 }
 
 /// A stage as it is to be planned.
@@ -59,7 +62,8 @@ pub(super) fn demands(query: &Query, stages: &[Outline], inputs: &[Var], last: D
     let mut demand = last;
     for (position, stage) in stages.iter().enumerate().rev() {
         let before = position.checked_sub(1).map_or(inputs, |previous| stages[previous].visible);
-        let Demand { read, goal } = &mut demand;
+        let Demand { read, goal, is_limited } = &mut demand;
+        *is_limited = matches!(stage.action, Action::Limit(_)) || (*is_limited && streams(stage.action));
         match stage.action {
             Action::Match(pattern) => read.extend(usage::everywhere(pattern)),
             Action::Call { arguments, .. } => read.extend(arguments),
@@ -101,6 +105,11 @@ pub(super) fn demands(query: &Query, stages: &[Outline], inputs: &[Var], last: D
     }
     demands.reverse();
     demands
+}
+
+/// Whether a stage gives rows before it has read them all.
+pub(super) fn streams(action: &Action) -> bool {
+    !matches!(action, Action::Sort(_) | Action::Reduce { .. }) && blocks_of(action).is_none()
 }
 
 /// The variables that the blocks name only to copy their values.

@@ -40,7 +40,11 @@ impl Planner<'_> {
             checked::Fetch::AllAttributes(owner) => Fetch::AllAttributes(self.lowering.place(*owner)),
             checked::Fetch::Subquery { inputs, pipeline, items, list } => {
                 let source = Source { inputs, rows: CALLS_AT_ONCE, kind: SourceKind::Calls };
-                let demand = Demand { read: items.iter().flat_map(reads).collect(), goal: Goal::Rows };
+                let demand = Demand {
+                    read: items.iter().flat_map(reads).collect(),
+                    goal: Goal::Rows,
+                    is_limited: false,
+                };
                 let (pipeline, ..) = self.pipeline(pipeline, source, demand)?;
                 let items =
                     items.iter().map(|item| with_stack(|| self.fetch(item))).collect::<Result<_>>()?;

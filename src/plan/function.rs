@@ -34,8 +34,9 @@ impl Planner<'_> {
         };
         let goal = if function.cycle.is_some() || returns == Returns::Check { Goal::Set } else { Goal::Rows };
         let source = Source { inputs: &function.parameters, rows: CALLS_AT_ONCE, kind: SourceKind::Calls };
-        let (body, cost, rows) =
-            self.pipeline(&function.body, source, Demand { read: results.iter().copied().collect(), goal })?;
+        let last =
+            Demand { read: results.iter().copied().collect(), goal, is_limited: returns == Returns::Check };
+        let (body, cost, rows) = self.pipeline(&function.body, source, last)?;
         let is_single = returns != Returns::Rows || gives_one_row(&body);
         let fanout = rows / CALLS_AT_ONCE;
         Ok(Function {

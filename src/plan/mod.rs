@@ -133,7 +133,7 @@ impl Plan {
         let (pipeline, cost, _) = planner.pipeline(
             &query.pipeline,
             source,
-            Demand { read: read.into_iter().collect(), goal: Goal::Rows },
+            Demand { read: read.into_iter().collect(), goal: Goal::Rows, is_limited: false },
         )?;
         let fetch = query.fetch.as_ref().map(|fetch| planner.fetch(fetch)).transpose()?;
         let plan = Self {

@@ -92,6 +92,8 @@ pub(crate) struct Call {
     pub results: Vec<Slot>,
     /// Whether equal results of one call count once.
     pub distinct: bool,
+    /// Whether the callee is recursive and a `limit` may want only its first answers.
+    pub lazy: bool,
     pub span: Option<Span>,
 }
 

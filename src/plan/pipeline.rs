@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Planner;
-use super::demand::{Demand, Outline, demands, input_of, only_values, outline, written};
+use super::demand::{Demand, Outline, demands, input_of, only_values, outline, streams, written};
 use super::lower::usage;
 use super::pattern::{Atom, Pattern};
 use super::search::{Fragment, Goal, Need, Needs, Search};
@@ -92,6 +92,7 @@ impl Planner<'_> {
     }
 
     fn stage(&mut self, stage: &Outline, around: Around, draft: &mut Draft) -> Result<()> {
+        self.lowering.is_limited = around.demand.is_limited && streams(stage.action);
         let work = match stage.action {
             Action::Match(pattern) => {
                 let mut fragment = self.matching(pattern, stage, around, around.demand.goal, draft.rows)?;
@@ -320,6 +321,7 @@ pub(crate) fn blocks_of(action: &Action) -> Option<&[WriteBlock]> {
 fn reorders(steps: &[Step]) -> bool {
     steps.iter().any(|step| match &step.operation {
         Operation::Or(_) | Operation::Try(_) => true,
+        Operation::Call(call) => call.lazy,
         Operation::Distinct(nested, _) => reorders(&nested.steps),
         _ => false,
     })

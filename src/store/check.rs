@@ -131,7 +131,10 @@ impl Version {
         let finding = match stored.get(value)?.to_vec()[..] {
             [] => format!("is given to {} owners at once", owners.len()),
             [owner] => format!("already belongs to {}", describe(owner)),
-            [first, second, ..] => format!("belongs to both {} and {}", describe(first), describe(second)),
+            [first, second, ..] => match (describe(first), describe(second)) {
+                (first, second) if first == second => format!("belongs to both {first} and another like it"),
+                (first, second) => format!("belongs to both {first} and {second}"),
+            },
         };
         let attribute = self.describe_attribute(attribute, value);
         Err(broken(format!("{attribute} {finding}, which breaks `{}`", rule.text)))

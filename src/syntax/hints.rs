@@ -224,6 +224,9 @@ pub(super) fn next_step(mistake: &Mistake) -> Option<String> {
         {
             "only a number takes a sign: write `0 - $x` to negate anything else".into()
         }
+        _ if stage == Token::Fetch && found.is_operator() && mistake.near(-2).token == Token::Dot => {
+            format!("to compute with it, bind it in `match`, as in `has {} $value`", mistake.word(-1))
+        }
         Token::Assign if start == -1 => {
             format!("write `let {} = ...` to assign, or `==` to compare", mistake.word(-1))
         }

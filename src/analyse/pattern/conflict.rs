@@ -23,7 +23,14 @@ impl Checker<'_> {
             mismatch(span, format!("{asked} is abstract, so {subject} can have no instances"))
                 .with_help("only a concrete subtype has instances")
         } else {
-            mismatch(span, format!("{subject} is of type {known}, so it cannot also be of type {asked}"))
+            let error =
+                mismatch(span, format!("{subject} is of type {known}, so it cannot also be of type {asked}"));
+            let attributes = &self.catalog.attributes;
+            if slot.types.is_subset(attributes) && wanted.is_subset(attributes) {
+                return error
+                    .with_help("attributes of two types are never the same; `==` compares their values");
+            }
+            error
         }
     }
 

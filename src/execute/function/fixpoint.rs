@@ -184,9 +184,7 @@ impl Fixpoint {
     pub fn solve(&mut self, arguments: &[&[Word]], calls: usize, scope: Scope) -> Result<Outcome> {
         let tables = self.open(0, arguments, calls)?;
         loop {
-            scope.job.budget.check()?;
-            let started = self.start_bodies(scope)?;
-            if !self.meet(scope)? && !started {
+            if !self.round(scope)? {
                 self.shared |= self.borrows && self.entries() > WORTH_SHARING * calls;
                 return Ok(Outcome::Solved(tables));
             }
@@ -196,9 +194,26 @@ impl Fixpoint {
             {
                 return Ok(Outcome::Wasteful);
             }
-            self.charge.set(
-                16 * (self.entries() + self.sites.iter().map(|waiting| waiting.rows.len()).sum::<usize>()),
-            )?;
+        }
+    }
+
+    /// Takes in whatever is new, and says whether there was any.
+    pub fn round(&mut self, scope: Scope) -> Result<bool> {
+        scope.job.budget.check()?;
+        let any = self.start_bodies(scope)? | self.meet(scope)?;
+        let waiting: usize = self.sites.iter().map(|waiting| waiting.rows.len()).sum();
+        self.charge.set(16 * (self.entries() + waiting))?;
+        Ok(any)
+    }
+
+    /// Appends the answers in the first `tables` tables that were found since `seen`, and moves `seen` on.
+    pub fn read_new(&self, tables: usize, seen: &mut usize, returned: &mut Returned) {
+        for answer in std::mem::replace(seen, self.answers.len())..self.answers.len() {
+            let answer = self.answers.get(answer as Row);
+            if answer[0] < tables as Word {
+                returned.calls.push(answer[0]);
+                returned.columns.iter_mut().zip(&answer[1..]).for_each(|(column, &word)| column.push(word));
+            }
         }
     }
 
@@ -222,7 +237,7 @@ impl Fixpoint {
     }
 
     /// The table of each call. The body will run for those that are new.
-    fn open(&mut self, member: usize, arguments: &[&[Word]], calls: usize) -> Result<Vec<Word>> {
+    pub fn open(&mut self, member: usize, arguments: &[&[Word]], calls: usize) -> Result<Vec<Word>> {
         let member = &mut self.members[member];
         let before = member.calls.len();
         let numbers = member.calls.add(arguments, calls)?.numbers;

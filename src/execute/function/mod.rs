@@ -61,15 +61,41 @@ struct Grouped {
     _charge: Charge,
 }
 
+/// A batch of rows that make calls, and how the returned rows join it.
+#[derive(Clone)]
+struct Callers {
+    batch: Batch,
+    /// The call that each row makes, out of `count` different ones.
+    calls: Vec<Row>,
+    count: usize,
+    results: Vec<Slot>,
+    /// The positions of the results that the rows have already.
+    matched: Vec<usize>,
+    dead: Vec<Slot>,
+}
+
 pub(super) fn call(call: &Call, step: &Step, batch: Batch, scope: Scope) -> Result<Output> {
     let mut distinct = Tuples::new(call.arguments.len(), scope.job.budget.charge());
-    let calls = distinct.add(&batch.columns(&call.arguments), batch.len())?.numbers;
-    let matched: Vec<usize> =
-        (0..call.results.len()).filter(|&position| !step.binds.contains(&call.results[position])).collect();
+    let callers = Callers {
+        calls: distinct.add(&batch.columns(&call.arguments), batch.len())?.numbers,
+        count: distinct.len(),
+        results: call.results.clone(),
+        matched: (0..call.results.len())
+            .filter(|&position| !step.binds.contains(&call.results[position]))
+            .collect(),
+        dead: step.dead.to_vec(),
+        batch,
+    };
+    let arguments = || (0..call.arguments.len()).map(|position| distinct.column(position, 0)).collect();
+    // Rows that are many enough to be tasks gain more from sharing whole tables.
+    if let Callee::Function(id) = call.callee
+        && call.lazy
+        && !scope.in_task
+    {
+        return recursion::lazily(id, arguments(), callers, scope);
+    }
     let evaluate = || -> Result<Arc<Grouped>> {
-        let arguments = (0..call.arguments.len()).map(|position| distinct.column(position, 0)).collect();
-        let returned = evaluate(call, arguments, distinct.len(), scope)?;
-        group(returned, call, &matched, distinct.len(), &step.dead, scope).map(Arc::new)
+        callers.group(evaluate(call, arguments(), callers.count, scope)?, scope).map(Arc::new)
     };
     let grouped = if call.arguments.is_empty() {
         // Every batch would make the same call.
@@ -79,48 +105,51 @@ pub(super) fn call(call: &Call, step: &Step, batch: Batch, scope: Scope) -> Resu
     } else {
         evaluate()?
     };
-    let span =
-        |group: Row| Span { start: grouped.starts[group as usize], end: grouped.starts[group as usize + 1] };
-    let spans = match &grouped.keys {
-        None => calls.into_iter().map(span).collect(),
-        Some(keys) => {
-            let calls: Vec<Word> = calls.into_iter().map(Word::from).collect();
-            let known = matched.iter().map(|&position| batch.column(call.results[position]));
-            let columns: Vec<&[Word]> = [&calls[..]].into_iter().chain(known).collect();
-            keys.find(&columns, batch.len())
-                .into_iter()
-                .map(|group| group.map_or(Span::default(), span))
-                .collect()
-        }
-    };
-    expand(batch, spans, Supply::Rows(grouped.rows.clone()), &step.dead)
+    callers.join(&grouped)
 }
 
-fn group(
-    returned: Returned,
-    call: &Call,
-    matched: &[usize],
-    calls: usize,
-    dead: &[Slot],
-    scope: Scope,
-) -> Result<Grouped> {
-    let mut keys = (!matched.is_empty()).then(|| Tuples::new(1 + matched.len(), scope.job.budget.charge()));
-    let (order, starts) = match &mut keys {
-        None => group_rows(returned.calls.iter().map(|&call| call as usize), calls),
-        Some(keys) => {
-            let groups =
-                keys.add(&returned.with_columns(matched.iter().copied()), returned.calls.len())?.numbers;
-            group_rows(groups.iter().map(|&group| group as usize), keys.len())
+impl Callers {
+    fn group(&self, returned: Returned, scope: Scope) -> Result<Grouped> {
+        let matched = &self.matched;
+        let mut keys =
+            (!matched.is_empty()).then(|| Tuples::new(1 + matched.len(), scope.job.budget.charge()));
+        let (order, starts) = match &mut keys {
+            None => group_rows(returned.calls.iter().map(|&call| call as usize), self.count),
+            Some(keys) => {
+                let groups =
+                    keys.add(&returned.with_columns(matched.iter().copied()), returned.calls.len())?.numbers;
+                group_rows(groups.iter().map(|&group| group as usize), keys.len())
+            }
+        };
+        let mut rows = Batch::new(order.len());
+        for (position, (column, &slot)) in returned.columns.into_iter().zip(&self.results).enumerate() {
+            if !matched.contains(&position) && !self.dead.contains(&slot) {
+                rows.set(slot, column);
+            }
         }
-    };
-    let mut rows = Batch::new(order.len());
-    for (position, (column, &slot)) in returned.columns.into_iter().zip(&call.results).enumerate() {
-        if !matched.contains(&position) && !dead.contains(&slot) {
-            rows.set(slot, column);
-        }
+        let rows = if order.is_sorted() { rows } else { rows.select(&order) };
+        Ok(Grouped { rows: Arc::new(rows), starts, keys, _charge: returned.charge })
     }
-    let rows = if order.is_sorted() { rows } else { rows.select(&order) };
-    Ok(Grouped { rows: Arc::new(rows), starts, keys, _charge: returned.charge })
+
+    fn join(self, grouped: &Grouped) -> Result<Output> {
+        let span = |group: Row| Span {
+            start: grouped.starts[group as usize],
+            end: grouped.starts[group as usize + 1],
+        };
+        let spans = match &grouped.keys {
+            None => self.calls.into_iter().map(span).collect(),
+            Some(keys) => {
+                let calls: Vec<Word> = self.calls.into_iter().map(Word::from).collect();
+                let known = self.matched.iter().map(|&position| self.batch.column(self.results[position]));
+                let columns: Vec<&[Word]> = [&calls[..]].into_iter().chain(known).collect();
+                keys.find(&columns, self.batch.len())
+                    .into_iter()
+                    .map(|group| group.map_or(Span::default(), span))
+                    .collect()
+            }
+        };
+        expand(self.batch, spans, Supply::Rows(grouped.rows.clone()), &self.dead)
+    }
 }
 
 fn batch_of(slots: &[Slot], columns: Vec<Vec<Word>>, rows: usize) -> Batch {

@@ -7,11 +7,14 @@
 
 use std::sync::Mutex;
 
-use super::Returned;
 use super::fixpoint::{Fixpoint, Outcome};
+use super::{Callers, Returned};
 use crate::analyse::checked::FunctionId;
 use crate::error::Result;
+use crate::execute::batch::Batch;
 use crate::execute::context::Scope;
+use crate::execute::cursor::{Output, Rows};
+use crate::execute::flow::Flow;
 use crate::execute::runtime::lock;
 use crate::value::Word;
 
@@ -46,4 +49,44 @@ pub(super) fn solve(id: FunctionId, arguments: &[Vec<Word>], calls: usize, scope
     }
     lock(&spare).push((fixpoint, group));
     Ok(returned)
+}
+
+/// Gives each round's answers as they are asked for, so that a `limit` can end a recursion that has no end.
+pub(super) fn lazily(
+    id: FunctionId,
+    arguments: Vec<Vec<Word>>,
+    callers: Callers,
+    scope: Scope,
+) -> Result<Output> {
+    let mut fixpoint = Fixpoint::new(id, true, scope);
+    // The first calls get the first tables.
+    fixpoint.open(0, &arguments.iter().map(Vec::as_slice).collect::<Vec<_>>(), callers.count)?;
+    Ok(Output::rows(Rounds { fixpoint, callers, seen: 0, joined: None }))
+}
+
+struct Rounds {
+    fixpoint: Fixpoint,
+    callers: Callers,
+    /// How many of the fixpoint's answers are read.
+    seen: usize,
+    joined: Option<Flow>,
+}
+
+impl Rows for Rounds {
+    fn next(&mut self, scope: Scope) -> Result<Option<Batch>> {
+        loop {
+            if let Some(batch) = self.joined.as_mut().map(|flow| flow.next(scope)).transpose()?.flatten() {
+                return Ok(Some(batch));
+            }
+            if !self.fixpoint.round(scope)? {
+                return Ok(None);
+            }
+            let mut returned = Returned::new(self.callers.results.len(), scope);
+            self.fixpoint.read_new(self.callers.count, &mut self.seen, &mut returned);
+            if !returned.calls.is_empty() {
+                let grouped = self.callers.group(returned, scope)?;
+                self.joined = Some(Flow::of(self.callers.clone().join(&grouped)?));
+            }
+        }
+    }
 }

@@ -60,8 +60,8 @@ impl<'a> Lowering<'a> {
             return;
         }
         let (arguments, results) = (slots_of(&parameters), slots_of(&outputs));
-        let call =
-            Call { callee: Callee::Function(id), arguments, results, distinct: self.distinct_calls, span };
+        let (distinct, lazy) = (self.distinct_calls, self.is_limited && function.cycle.is_some());
+        let call = Call { callee: Callee::Function(id), arguments, results, distinct, lazy, span };
         clauses.push(self.clause(Atom::Call(call)));
     }
 
@@ -202,6 +202,7 @@ impl<'a> Lowering<'a> {
             arguments,
             results: outputs,
             distinct: true,
+            lazy: false,
             span,
         };
         builder.clauses.push(self.clause(Atom::Call(call)));

@@ -38,6 +38,8 @@ pub(super) struct Lowering<'a> {
     pub cycle: Option<usize>,
     /// Whether a function's equal results count once, as they do in a query's own `match`.
     pub distinct_calls: bool,
+    /// Whether a later `limit` can stop the stage being lowered.
+    pub is_limited: bool,
     pub places: HashMap<Var, Place>,
     scope: Scope,
     /// The adjacencies that have one relation for each pair, and those that would help if they had.
@@ -83,6 +85,7 @@ impl<'a> Lowering<'a> {
             object_types: HashMap::default(),
             cycle: None,
             distinct_calls: true,
+            is_limited: false,
             places: HashMap::default(),
             scope: Scope::default(),
             simple,
@@ -280,6 +283,10 @@ impl<'a> Lowering<'a> {
                 Holds::Type => builder.clauses.push(self.one_of(place.word, type_words)),
                 Holds::Object if !builder.typed.contains(&variable) => {
                     builder.clauses.push(self.of_type(place.word, types, false));
+                }
+                // The call that gives it may depend on it, and then only its `isa` can bind it.
+                Holds::Object if asserted.contains(&variable) && received.contains(&variable) => {
+                    builder.clauses.push(self.of_type(place.word, types, true));
                 }
                 Holds::Object | Holds::Value(_) => {}
                 Holds::Attribute(..) | Holds::Tagged => {
