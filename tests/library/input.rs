@@ -138,6 +138,16 @@ fn upsert_takes_equal_values_of_two_attribute_types_for_one_pattern() {
 }
 
 #[test]
+fn upsert_takes_the_same_values_in_another_order_for_one_pattern() {
+    let db = people();
+    db.run("define entity robot, owns nickname @card(0..);").unwrap();
+    let put =
+        Query::new("given $a: string, $b: string; put $r isa robot, has nickname == $a, has nickname == $b;");
+    let rows = [("x", "y"), ("y", "x"), ("x", "z")];
+    assert_eq!(db.run(put.given(rows).upsert(true)).unwrap().counts().inserted, 2);
+}
+
+#[test]
 fn equal_rows_put_twice_unless_it_is_an_upsert() {
     for (upsert, robots) in [(false, 3), (true, 2)] {
         let db = people();

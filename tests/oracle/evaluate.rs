@@ -29,6 +29,8 @@ pub struct Evaluator<'a> {
     solving: BTreeMap<usize, Tables>,
     /// The calls whose results are complete. No function is called after a write.
     solved: Tables,
+    /// Those of the calls that gave some result more than once.
+    repeating: BTreeSet<(usize, Tuple)>,
 }
 
 impl<'a> Evaluator<'a> {
@@ -42,6 +44,7 @@ impl<'a> Evaluator<'a> {
             fuel: 6_000,
             solving: BTreeMap::new(),
             solved: Tables::new(),
+            repeating: BTreeSet::new(),
         }
     }
 
@@ -195,6 +198,10 @@ impl<'a> Evaluator<'a> {
             }
             self.solve(cycle, call.clone())?;
         }
+        // TypeQL leaves it open how often a repeated result counts inside another function.
+        if self.repeating.contains(&call) && !self.solving.is_empty() {
+            return Err(NoOpinion);
+        }
         Ok(self.solved[&call].clone())
     }
 
@@ -215,11 +222,16 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn body(&mut self, function: usize, arguments: &[Thing]) -> Opinion<BTreeSet<Tuple>> {
-        let function = &self.functions[function];
+    fn body(&mut self, number: usize, arguments: &[Thing]) -> Opinion<BTreeSet<Tuple>> {
+        let function = &self.functions[number];
         let input = function.parameters.iter().map(|it| it.0).zip(arguments.iter().copied()).collect();
         let rows = self.pipeline(&function.body, vec![input])?;
-        Ok(rows.iter().map(|row| function.results.iter().map(|it| row[&it.0]).collect()).collect())
+        let results: BTreeSet<_> =
+            rows.iter().map(|row| function.results.iter().map(|it| row[&it.0]).collect()).collect();
+        if function.cycle.is_none() && results.len() < rows.len() {
+            self.repeating.insert((number, arguments.to_vec()));
+        }
+        Ok(results)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::statement::Writing;
-use crate::analyse::checked::{RoleSource, Var, Write, WriteBlock};
+use crate::analyse::checked::{RoleSource, Term, TypeSource, Var, Write, WriteBlock};
 use crate::error::Result;
 use crate::execute::WriteCounts;
 use crate::execute::batch::{Batch, Row, gather, rows_where};
@@ -39,20 +39,36 @@ pub(super) fn put(
 }
 
 /// The pattern's inputs, so arranged that rows that would insert the same agree on them. The players of one
-/// role are a set, so where nothing else names them, they are sorted.
+/// role are a set, and so are an owner's values of one type, so where nothing else names them, they are sorted.
 fn pattern_key(put: &Put, blocks: &[WriteBlock], rows: &Batch, writing: &Writing) -> Batch {
     let mut key = rows.project(&put.pattern_inputs);
     let mut mentions: BTreeMap<Var, usize> = BTreeMap::new();
     written(blocks).into_iter().for_each(|variable| *mentions.entry(variable).or_default() += 1);
-    let mut by_role: BTreeMap<_, Vec<Slot>> = BTreeMap::new();
+    let (mut by_role, mut by_type) = (BTreeMap::<_, Vec<Slot>>::new(), BTreeMap::<_, Vec<Slot>>::new());
+    let mut copied = BTreeMap::new();
     for (write, _) in blocks.iter().flat_map(|block| &block.writes) {
-        if let Write::Links { relation, role: RoleSource::ByRelation(roles), player } = write
-            && mentions[player] == 1
-        {
-            by_role.entry((relation, roles)).or_default().push(writing.job.plan.place(*player).word);
+        match write {
+            Write::Links { relation, role: RoleSource::ByRelation(roles), player }
+                if mentions[player] == 1 =>
+            {
+                by_role.entry((relation, roles)).or_default().push(writing.job.plan.place(*player).word);
+            }
+            Write::NewAttribute { variable, of: TypeSource::Fixed(of), value } if mentions[variable] == 2 => {
+                if let Term::Variable(source) = value.term
+                    && mentions[&source] == 1
+                {
+                    copied.insert(variable, (of, writing.job.plan.place(source)));
+                }
+            }
+            Write::Has { owner, attribute } => {
+                if let Some((of, source)) = copied.get(attribute).filter(|(_, source)| source.tag.is_none()) {
+                    by_type.entry((owner, *of, source.value_type())).or_default().push(source.word);
+                }
+            }
+            _ => {}
         }
     }
-    for slots in by_role.values().filter(|slots| slots.len() > 1) {
+    for slots in by_role.values().chain(by_type.values()).filter(|slots| slots.len() > 1) {
         let mut columns: Vec<Vec<Word>> = slots.iter().filter_map(|&slot| key.take(slot)).collect();
         let mut players = Vec::new();
         for row in 0..key.len() {
