@@ -28,7 +28,6 @@
 //! All are on by default. Without them, the crate is the engine alone.
 
 #![deny(missing_docs)]
-#![allow(dead_code, unused_imports)]
 
 mod analyse;
 mod database;
