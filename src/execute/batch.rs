@@ -91,10 +91,6 @@ impl Batch {
         }
     }
 
-    pub fn into_columns(self) -> impl Iterator<Item = (Slot, Vec<Word>)> {
-        self.columns.into_iter()
-    }
-
     /// A copy of some columns.
     pub fn project(&self, slots: &[Slot]) -> Self {
         let mut projected = Self::new(self.len);

@@ -39,6 +39,8 @@ pub(super) struct Tuples {
     bases: Vec<Word>,
     /// Probed linearly. Its length is a power of two, and it is at most half full.
     table: Vec<Entry>,
+    /// Whether the last rows brought nothing new, as is usual once a few groups have all been seen.
+    is_settled: bool,
     charge: Charge,
 }
 
@@ -64,7 +66,7 @@ fn home(key: u64, seed: u64, mask: usize) -> usize {
 
 impl Tuples {
     pub fn new(width: usize, charge: Charge) -> Self {
-        Self { width, len: 0, words: Vec::new(), bases: Vec::new(), table: Vec::new(), charge }
+        Self { width, len: 0, words: Vec::new(), bases: Vec::new(), table: Vec::new(), is_settled: false, charge }
     }
 
     pub fn len(&self) -> usize {
@@ -101,7 +103,10 @@ impl Tuples {
             self.reserve(rows.len())?;
             let (keys, stored) = (self.keys(columns, rows.clone()), self.len);
             let (numbers, new) = (&mut added.numbers[rows], &mut added.new[stored - before..]);
-            if keys.iter().fold(0, |all, key| all | key) & HASHED == 0 {
+            let all_pack = keys.iter().fold(0, |all, key| all | key) & HASHED == 0;
+            if all_pack && self.is_settled && self.look_up(&keys, numbers) {
+                continue;
+            } else if all_pack {
                 self.insert(&keys, start, numbers, new, |_, _, _, _| true);
             } else {
                 self.insert(&keys, start, numbers, new, |words, new, row, number| {
@@ -113,6 +118,7 @@ impl Tuples {
                     }
                 });
             }
+            self.is_settled = self.len == stored;
             self.store(columns, &new[..self.len - stored]);
         }
         added.new.truncate(self.len - before);
@@ -164,6 +170,19 @@ impl Tuples {
             }
         }
         keys
+    }
+
+    /// Numbers packed keys without a write to the table, unless one of them is new.
+    fn look_up(&self, keys: &[u64], numbers: &mut [Row]) -> bool {
+        let (seed, mask) = (*SEED, self.table.len() - 1);
+        keys.iter().zip(numbers).all(|(&key, number)| {
+            let mut at = home(key, seed, mask);
+            while { self.table[at].key } != key && { self.table[at].number } != { VACANT.number } {
+                at = (at + 1) & mask;
+            }
+            *number = self.table[at].number;
+            *number != { VACANT.number }
+        })
     }
 
     /// `is_same` is given the stored words, the rows that were new so far, a row, and a tuple with that row's key.

@@ -28,6 +28,29 @@ impl Flat {
         Self { run, locator: OnceLock::new() }
     }
 
+    /// The one value of each key, if the keys are dense and each of these has exactly one. Most look-ups of an
+    /// attribute or a player are of this kind, and need no spans.
+    pub fn sole_values(&self, keys: &[Word]) -> Result<Option<Vec<Word>>> {
+        let (view, bounds) = (self.run.view()?, self.run.key_bounds());
+        // With many gaps between the keys, some row is sure to fall in one.
+        let is_full = self.run.len() == self.run.distinct_keys() && self.run.len() * 10 > view.keys.len() * 9;
+        let (true, Words::Range { first, .. }) = (is_full, view.keys) else { return Ok(None) };
+        if !keys.iter().fold(true, |all, key| all & bounds.contains(key)) {
+            return Ok(None);
+        }
+        let (mut found, last) = (0, self.run.len() - 1);
+        let positions = keys.iter().map(|key| {
+            let list = view.span((key - first) as usize);
+            found += list.end - list.start;
+            list.start.min(last)
+        });
+        let values = match view.values {
+            Words::Narrow { base, offsets } => positions.map(|at| base.wrapping_add(offsets[at].into())).collect(),
+            values => positions.map(|at| values.get(at)).collect(),
+        };
+        Ok((found == keys.len()).then_some(values))
+    }
+
     pub fn spans(&self, keys: &[Word]) -> Result<Vec<Span>> {
         let view = self.run.view()?;
         Ok(match (view.keys, view.starts) {

@@ -107,6 +107,12 @@ impl Scope<'_> {
         }
     }
 
+    /// The one word in the list of each key, if that is quick to find. It is only a short cut past `lists`.
+    pub fn sole_values(self, id: IndexId, keys: &[Word]) -> Result<Option<Vec<Word>>> {
+        let shared = self.indexes[self.canonical(id).number()].shared.get();
+        shared.and_then(|shared| shared.flat.get()).map_or(Ok(None), |flat| flat.sole_values(keys))
+    }
+
     /// The whole index.
     pub fn whole(self, id: IndexId) -> Result<Run> {
         let id = self.canonical(id);
