@@ -95,7 +95,10 @@ pub(super) fn call(call: &Call, step: &Step, batch: Batch, scope: Scope) -> Resu
         return recursion::lazily(id, arguments(), callers, scope);
     }
     let evaluate = || -> Result<Arc<Grouped>> {
-        callers.group(evaluate(call, arguments(), callers.count, scope)?, scope).map(Arc::new)
+        // A stored function's text is not the query's, so its errors point at the call.
+        let returned =
+            evaluate(call, arguments(), callers.count, scope).map_err(|error| error.at(call.span))?;
+        callers.group(returned, scope).map(Arc::new)
     };
     let grouped = if call.arguments.is_empty() {
         // Every batch would make the same call.

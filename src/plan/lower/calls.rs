@@ -54,9 +54,10 @@ impl<'a> Lowering<'a> {
             let places =
                 function.parameters.iter().chain(returned).copied().zip([parameters, outputs].concat());
             let places = std::mem::replace(&mut self.places, places.collect());
-            self.inlined += 1;
+            let outer_call = self.inlined_at;
+            (self.inlined, self.inlined_at) = (self.inlined + 1, span.or(outer_call));
             clauses.extend(with_stack(|| self.pattern(body, &function.parameters, &[], returned)));
-            self.places = places;
+            (self.places, self.inlined_at) = (places, outer_call);
             return;
         }
         let (arguments, results) = (slots_of(&parameters), slots_of(&outputs));

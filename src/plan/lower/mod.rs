@@ -19,6 +19,7 @@ use super::pattern::{Atom, Callee, Clause, Pattern};
 use super::slot::{Holds, Place, Slot, Slots, type_word};
 use super::with_stack;
 use crate::analyse::checked::{self, Conjunction, Constraint, Domain, Query, TypeSet, Var};
+use crate::error::Span;
 use crate::schema::Schema;
 use crate::store::{TableKey, Version};
 use crate::value::{ValueType, Word};
@@ -47,6 +48,8 @@ pub(super) struct Lowering<'a> {
     pub counted: Catalogue,
     clauses: usize,
     inlined: usize,
+    /// The call that is being inlined, which stands for places in a stored function.
+    inlined_at: Option<Span>,
 }
 
 /// What is known about the variables of one `match`.
@@ -92,6 +95,7 @@ impl<'a> Lowering<'a> {
             counted: Catalogue::default(),
             clauses: 0,
             inlined: 0,
+            inlined_at: None,
         }
     }
 
@@ -327,7 +331,7 @@ impl<'a> Lowering<'a> {
             checked::Term::Iid(variable) => Term::Iid(self.place(*variable)),
             checked::Term::Label(variable) => Term::Label(self.place(*variable)),
         });
-        Expression { term, value_type: expression.value_type, span: expression.span }
+        Expression { term, value_type: expression.value_type, span: expression.span.or(self.inlined_at) }
     }
 
     /// A clause for an atom that has nothing nested in it.
