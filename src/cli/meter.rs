@@ -56,7 +56,9 @@ fn describe(Progress { read, committed, expected, .. }: Progress, elapsed: Durat
     let (done, what) = if committed > 0 { (committed, "loaded") } else { (read, "read") };
     let rate = done as f64 / elapsed.as_secs_f64();
     match expected {
-        Some(all) if committed == 0 && read >= all => format!("writing {read} rows, {} so far", clock(elapsed.as_secs())),
+        Some(all) if committed == 0 && read >= all => {
+            format!("writing {read} rows, {} so far", clock(elapsed.as_secs()))
+        }
         Some(all) if done > 0 && done < all => {
             let left = clock(((all - done) as f64 / rate).ceil() as u64);
             format!("{done} rows {what} ({}%), {rate:.0} rows/s, {left} left", done * 100 / all)

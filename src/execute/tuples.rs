@@ -66,7 +66,15 @@ fn home(key: u64, seed: u64, mask: usize) -> usize {
 
 impl Tuples {
     pub fn new(width: usize, charge: Charge) -> Self {
-        Self { width, len: 0, words: Vec::new(), bases: Vec::new(), table: Vec::new(), is_settled: false, charge }
+        Self {
+            width,
+            len: 0,
+            words: Vec::new(),
+            bases: Vec::new(),
+            table: Vec::new(),
+            is_settled: false,
+            charge,
+        }
     }
 
     pub fn len(&self) -> usize {

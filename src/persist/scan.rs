@@ -66,9 +66,12 @@ impl Scan {
             let (size, expected) = (self.size, self.mark.size);
             return Err(self.place.damaged(format_args!("it has {size} bytes, and had at least {expected}")));
         }
-        let proves_damage =
-            |offset| Record::at(region, self.identity, offset).is_some_and(|later| later.links().synced > end);
-        if end < self.proven || self.is_torn && (end..self.size).step_by(ALIGNMENT as usize).any(proves_damage) {
+        let proves_damage = |offset| {
+            Record::at(region, self.identity, offset).is_some_and(|later| later.links().synced > end)
+        };
+        if end < self.proven
+            || self.is_torn && (end..self.size).step_by(ALIGNMENT as usize).any(proves_damage)
+        {
             return Err(self.place.damaged(format_args!("the record at byte {end} fails its checksum")));
         }
         Ok(())
@@ -135,7 +138,9 @@ pub fn verify(place: &Place, length: u64) -> Result<()> {
     let region = Region::map(place, &*file, LOG_START..length.min(size))?;
     let records = chain(&region, identity);
     match records.last().map_or(LOG_START, Record::end) {
-        end if end < length => Err(place.damaged(format_args!("the record at byte {end} fails its checksum"))),
+        end if end < length => {
+            Err(place.damaged(format_args!("the record at byte {end} fails its checksum")))
+        }
         _ => records.iter().try_for_each(|record| record.verify(&region)),
     }
 }

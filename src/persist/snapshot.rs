@@ -66,11 +66,19 @@ impl Snapshot {
     }
 }
 
-pub(super) fn write(place: &Place, draft: &Path, identity: Identity, commits: u64, content: &Changes) -> Result<()> {
+pub(super) fn write(
+    place: &Place,
+    draft: &Path,
+    identity: Identity,
+    commits: u64,
+    content: &Changes,
+) -> Result<()> {
     let written = place.publish(draft, |file| {
         file.write_at(0, &header::encode(Kind::Snapshot, identity)).map_err(place.cannot("write"))?;
         let links = Links { commits, ..Links::default() };
-        RecordWriter::new(place, file, HEADER_SIZE).write(identity, links, std::slice::from_ref(content)).map(drop)
+        RecordWriter::new(place, file, HEADER_SIZE)
+            .write(identity, links, std::slice::from_ref(content))
+            .map(drop)
     });
     written.map(drop)
 }
@@ -78,8 +86,11 @@ pub(super) fn write(place: &Place, draft: &Path, identity: Identity, commits: u6
 /// Writes a version as a file that belongs to no directory. It replaces an earlier backup, and nothing else.
 pub fn back_up(place: &Place, commits: u64, version: &Version) -> Result<()> {
     if place.path.file_name().and_then(|name| parse_name(name.to_str()?)).is_some() {
-        return Err(Error::new(ErrorKind::Io, format!("{place} is named like one of a database's own files"))
-            .with_help("give the backup another name, such as `copy.typelog`"));
+        return Err(Error::new(
+            ErrorKind::Io,
+            format!("{place} is named like one of a database's own files"),
+        )
+        .with_help("give the backup another name, such as `copy.typelog`"));
     }
     if let Some(entry) = place.entry()? {
         let is_backup = || Snapshot::open(place).is_ok_and(|earlier| earlier.identity.generation == 0);

@@ -88,9 +88,11 @@ impl Changes {
     /// Gives the archive, schema included. A small commit puts nothing into `sink`.
     pub fn save(&self, sink: &mut dyn ArraySink) -> Result<AlignedVec> {
         let claims = self.claims.iter().map(|claim| (claim.owner.0, claim.numbers.start, claim.numbers.end));
-        let notes = self.notes.iter().map(|(name, content)| (name.clone(), content.as_deref().map(Vec::from)));
+        let notes =
+            self.notes.iter().map(|(name, content)| (name.clone(), content.as_deref().map(Vec::from)));
         let tables = self.tables.iter().map(|table| StoredTable::save(table, sink)).collect::<Result<_>>()?;
-        let values = self.values.iter().map(|(kind, segment)| Ok((kind.tag(), StoredSegment::save(segment, sink)?)));
+        let values =
+            self.values.iter().map(|(kind, segment)| Ok((kind.tag(), StoredSegment::save(segment, sink)?)));
         let stored = StoredChanges {
             schema: self.schema.as_deref().map(Schema::encode),
             claims: claims.collect(),
@@ -107,7 +109,10 @@ impl Changes {
     pub fn load(archive: &[u8], source: &dyn ArraySource) -> Result<Changes> {
         let stored = rkyv::from_bytes::<StoredChanges, rancor::Failure>(archive)
             .map_err(|_| malformed("a list of changes cannot be read"))?;
-        let claims = stored.claims.into_iter().map(|(id, first, end)| Claim { owner: TypeId(id), numbers: first..end });
+        let claims = stored
+            .claims
+            .into_iter()
+            .map(|(id, first, end)| Claim { owner: TypeId(id), numbers: first..end });
         let values = stored.values.into_iter().map(|(tag, segment)| {
             let value_type = ValueType::from_tag(tag).ok_or_else(|| malformed("a value type is unknown"))?;
             Ok((value_type, Arc::new(segment.load(source)?)))
@@ -135,7 +140,8 @@ impl StoredTable {
             StoredToggles::Pairs(run.view()?.pairs().collect())
         } else {
             let forward = StoredRun::save(run, sink)?;
-            let reverse = run.transposed_if_kept().map(|reverse| StoredRun::save(reverse, sink)).transpose()?;
+            let reverse =
+                run.transposed_if_kept().map(|reverse| StoredRun::save(reverse, sink)).transpose()?;
             StoredToggles::Runs { forward, reverse }
         };
         Ok(Self { key, len: change.len as u64, toggles })
@@ -144,8 +150,12 @@ impl StoredTable {
     fn load(self, source: &dyn ArraySource) -> Result<TableChange> {
         let key = match self.key {
             StoredKey::Instances(id) => TableKey::Instances(TypeId(id)),
-            StoredKey::Has(owner, attribute) => TableKey::Has { owner: TypeId(owner), attribute: TypeId(attribute) },
-            StoredKey::Links(relation, role) => TableKey::Links { relation: TypeId(relation), role: TypeId(role) },
+            StoredKey::Has(owner, attribute) => {
+                TableKey::Has { owner: TypeId(owner), attribute: TypeId(attribute) }
+            }
+            StoredKey::Links(relation, role) => {
+                TableKey::Links { relation: TypeId(relation), role: TypeId(role) }
+            }
         };
         let toggles = match self.toggles {
             StoredToggles::Pairs(mut pairs) => Run::from_toggles(&mut pairs)?,
@@ -238,7 +248,8 @@ impl StoredSegment {
                 let slots: Array<u32> = Array::load(arrays.slots, source)?;
                 let (codes, offsets) = (arrays.codes.load(source)?, arrays.offsets.load(source)?);
                 let bounds = bounds(arrays.bounds)?;
-                if offsets.len() != codes.len() + 1 || slots.len() <= codes.len() || bounds.max >= CODE_LIMIT {
+                if offsets.len() != codes.len() + 1 || slots.len() <= codes.len() || bounds.max >= CODE_LIMIT
+                {
                     return Err(damaged());
                 }
                 let bytes = Array::load(arrays.bytes, source)?;

@@ -72,7 +72,8 @@ impl Objects {
 
     /// The type of all the numbers within `bounds`, if they have but one.
     pub fn sole_type(&self, bounds: Bounds) -> Option<TypeId> {
-        let (first, rest) = self.pages.get((bounds.min / PAGE) as usize..=(bounds.max / PAGE) as usize)?.split_first()?;
+        let (first, rest) =
+            self.pages.get((bounds.min / PAGE) as usize..=(bounds.max / PAGE) as usize)?.split_first()?;
         first.checked_sub(1).filter(|_| rest.iter().all(|other| other == first)).map(TypeId)
     }
 
@@ -112,7 +113,9 @@ impl Objects {
         let first = if fits { next } else { allocator.unclaimed };
         if count > NUMBER_LIMIT - first {
             let message = "the database has used up its numbers for entities and relations";
-            return Err(Error::new(ErrorKind::Limit, message).with_help("export it and import it into a new one"));
+            return Err(
+                Error::new(ErrorKind::Limit, message).with_help("export it and import it into a new one")
+            );
         }
         let claim = Claim { owner, numbers: first..first + count };
         allocator.observe(&claim);

@@ -29,11 +29,14 @@ impl Overlay {
     }
 
     pub fn contains(&self, pair: Pair) -> bool {
-        self.0.as_ref().is_some_and(|[forward, _]| forward.keys.contains(pair.0) && forward.pairs.contains_key(&pair))
+        self.0
+            .as_ref()
+            .is_some_and(|[forward, _]| forward.keys.contains(pair.0) && forward.pairs.contains_key(&pair))
     }
 
     pub fn toggle(&mut self, (key, value): Pair) {
-        let sides = self.0.get_or_insert_with(|| [(); 2].map(|()| Side { pairs: OrdMap::new(), keys: Bounds::NONE }));
+        let sides =
+            self.0.get_or_insert_with(|| [(); 2].map(|()| Side { pairs: OrdMap::new(), keys: Bounds::NONE }));
         for (side, pair) in sides.iter_mut().zip([(key, value), (value, key)]) {
             side.keys = side.keys.with(pair.0);
             if side.pairs.insert(pair, ()).is_some() {

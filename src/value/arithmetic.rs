@@ -121,10 +121,14 @@ impl Operator {
             (Self::Subtract, ValueType::Duration, ..) => {
                 evaluation_error(format!("{expression} is negative, and no part of a duration can be"))
             }
-            (_, ValueType::String, ..) => {
-                Error::new(ErrorKind::Limit, format!("{expression} is longer than 1 GiB, the limit for a string"))
-            }
-            _ => evaluation_error(format!("{expression} overflows the range of {}", result_type.with_article())),
+            (_, ValueType::String, ..) => Error::new(
+                ErrorKind::Limit,
+                format!("{expression} is longer than 1 GiB, the limit for a string"),
+            ),
+            _ => evaluation_error(format!(
+                "{expression} overflows the range of {}",
+                result_type.with_article()
+            )),
         }
     }
 }

@@ -15,7 +15,8 @@ pub(crate) enum Builtin {
 }
 
 impl Builtin {
-    pub(crate) const ALL: [Self; 7] = [Self::Abs, Self::Ceil, Self::Floor, Self::Round, Self::Min, Self::Max, Self::Len];
+    pub(crate) const ALL: [Self; 7] =
+        [Self::Abs, Self::Ceil, Self::Floor, Self::Round, Self::Min, Self::Max, Self::Len];
 
     pub(crate) fn name(self) -> &'static str {
         match self {

@@ -60,7 +60,9 @@ impl Comparator {
     /// Whether the comparison holds. None does, not even `!=`, between types with no cast.
     pub(crate) fn holds(self, left: &Value, right: &Value) -> bool {
         match (self, left, right) {
-            (Self::Contains, Value::String(text), Value::String(part)) => Needle::new(part).is_in(text.as_bytes()),
+            (Self::Contains, Value::String(text), Value::String(part)) => {
+                Needle::new(part).is_in(text.as_bytes())
+            }
             (Self::Equal, Value::Duration(left), Value::Duration(right)) => left == right,
             (Self::NotEqual, Value::Duration(left), Value::Duration(right)) => left != right,
             _ => left.compare(right).is_some_and(|ordering| self.accepts(ordering)),

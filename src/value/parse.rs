@@ -167,7 +167,8 @@ pub(super) fn plain_digits(text: &str) -> Option<i64> {
     let (first, eights) = text.as_bytes().as_rchunks();
     let digit = |byte: &u8| Some(u64::from(byte.wrapping_sub(b'0'))).filter(|&digit| digit < 10);
     let start = first.iter().try_fold(0, |number, byte| Some(number * 10 + digit(byte)?))?;
-    let number = eights.iter().try_fold(start, |number, eight| Some(number * 100_000_000 + eight_digits(*eight)?))?;
+    let number =
+        eights.iter().try_fold(start, |number, eight| Some(number * 100_000_000 + eight_digits(*eight)?))?;
     Some(number as i64)
 }
 
@@ -199,7 +200,9 @@ pub(super) fn decimal(text: &str) -> Parsed<Decimal> {
     };
     let unsigned = digits.strip_prefix(['+', '-']).unwrap_or(digits);
     let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-    if whole.len() + fraction.len() == 0 || !whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit()) {
+    if whole.len() + fraction.len() == 0
+        || !whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit())
+    {
         return Err(Fault::Form);
     }
     let fraction = fraction.trim_end_matches('0');
@@ -259,7 +262,10 @@ fn unknown_escape(escape: &str) -> Error {
     match escape.chars().nth(1).unwrap_or(' ') {
         'u' => Error::new(ErrorKind::Query, "`\\u` must be followed by the code of a Unicode character")
             .with_help("write four hex digits, as in `\\u00e9`, or use braces, as in `\\u{1f600}`"),
-        other => Error::new(ErrorKind::Query, format!("a string cannot have the escape `\\{}`", other.escape_debug()))
-            .with_help("write `\\\\` for a backslash"),
+        other => Error::new(
+            ErrorKind::Query,
+            format!("a string cannot have the escape `\\{}`", other.escape_debug()),
+        )
+        .with_help("write `\\\\` for a backslash"),
     }
 }

@@ -42,7 +42,9 @@ pub(super) fn datetime_tz(text: &str, repeated: Repeated) -> Parsed<DatetimeTz> 
         rest => {
             let bracketed = || rest.strip_prefix('[')?.strip_suffix(']');
             let name = rest.strip_prefix(' ').or_else(bracketed).ok_or(Fault::Form)?;
-            Zone::Named(name.parse().map_err(|_| because(format!("no time zone is named {}", abridge(name))))?)
+            Zone::Named(
+                name.parse().map_err(|_| because(format!("no time zone is named {}", abridge(name))))?,
+            )
         }
     };
     let offset = match (offset, zone.offsets_of(local)) {
@@ -140,9 +142,11 @@ impl Cursor<'_> {
         self.expect(separator)?;
         let month = self.number(2)?;
         self.expect(separator)?;
-        NaiveDate::from_ymd_opt(year, month, self.number(2)?).ok_or_else(|| match NaiveDate::from_yo_opt(year, 1) {
-            Some(_) => because("the calendar has no such day"),
-            None => year_out_of_range(),
+        NaiveDate::from_ymd_opt(year, month, self.number(2)?).ok_or_else(|| {
+            match NaiveDate::from_yo_opt(year, 1) {
+                Some(_) => because("the calendar has no such day"),
+                None => year_out_of_range(),
+            }
         })
     }
 
@@ -160,7 +164,8 @@ impl Cursor<'_> {
                 nanos = self.number(width)? * 10u32.pow(9 - width as u32);
             }
         }
-        NaiveTime::from_hms_nano_opt(hour, minute, second, nanos).ok_or_else(|| because("a day has no such time"))
+        NaiveTime::from_hms_nano_opt(hour, minute, second, nanos)
+            .ok_or_else(|| because("a day has no such time"))
     }
 
     /// A date with a time, or without one for midnight.

@@ -63,7 +63,10 @@ enum State {
     Count,
     Exact(ExactSum),
     Doubles(Wide),
-    Moments { sum: Wide, squares: Wide },
+    Moments {
+        sum: Wide,
+        squares: Wide,
+    },
     Extreme(Option<Value>),
     /// Every double's word, with its weight.
     AllDoubles(Vec<(Word, u64)>),
@@ -89,7 +92,8 @@ impl Accumulator {
     /// Counts rows, which is all that `count` needs.
     #[inline]
     pub(crate) fn add_rows(&mut self, weight: u64) -> Result<()> {
-        self.count = self.count.checked_add(weight).ok_or_else(|| overflow(Reducer::Count, ValueType::Integer))?;
+        self.count =
+            self.count.checked_add(weight).ok_or_else(|| overflow(Reducer::Count, ValueType::Integer))?;
         Ok(())
     }
 

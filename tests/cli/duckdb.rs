@@ -12,7 +12,13 @@ const COLUMNS: [[&str; 5]; 9] = [
     ["m", "decimal", "DECIMAL(38,19)", "-12.3456dec", "-12.3456"],
     ["d", "date", "DATE", "1066-10-14", "date '1066-10-14'"],
     ["t", "datetime", "TIMESTAMP", "9999-12-31T23:59:59.123456", "timestamp '9999-12-31 23:59:59.123456'"],
-    ["z", "datetime-tz", "TIMESTAMP WITH TIME ZONE", "2024-01-31T09:30Z", "timestamptz '2024-01-31 10:30:00+01'"],
+    [
+        "z",
+        "datetime-tz",
+        "TIMESTAMP WITH TIME ZONE",
+        "2024-01-31T09:30Z",
+        "timestamptz '2024-01-31 10:30:00+01'",
+    ],
     ["p", "duration", "INTERVAL", "P1Y2M3DT4.5S", "interval '14 months 3 days 4.5 seconds'"],
     ["s", "string", "VARCHAR", "'Zoë'", "'Zoë'"],
 ];
@@ -33,7 +39,10 @@ fn parquet_goes_both_ways_with_every_value_type() {
         Ran::from(ran.unwrap()).succeeds()
     };
     let select = format!("select {};", each(|[name, ..]| format!("${name}"), ", "));
-    let literals = format!("match {} {select}", each(|[name, _, _, literal, _]| format!("let ${name} = {literal};"), " "));
+    let literals = format!(
+        "match {} {select}",
+        each(|[name, _, _, literal, _]| format!("let ${name} = {literal};"), " ")
+    );
 
     let ours = folder.command(&["run", "--format", "parquet", "-e", &literals]).output().unwrap();
     folder.write("ours.parquet", ours.stdout);
@@ -50,6 +59,7 @@ fn parquet_goes_both_ways_with_every_value_type() {
     let has = each(|[name, ..]| format!("has {name} == ${name}"), ", ");
     folder.write("load.tql", format!("given {given}; insert $_ isa row, {has};"));
     folder.run(&["load", "--db", "db", "--query", "load.tql", "--data", "theirs.parquet"]).succeeds();
-    let loaded = format!("match $_ isa row, {}; {select}", each(|[name, ..]| format!("has {name} ${name}"), ", "));
+    let loaded =
+        format!("match $_ isa row, {}; {select}", each(|[name, ..]| format!("has {name} ${name}"), ", "));
     assert_eq!(folder.script(&loaded).succeeds(), folder.script(&literals).succeeds());
 }

@@ -66,8 +66,10 @@ fn fault_in_the_query_names_its_file_and_line() {
 #[test]
 fn pipe_is_committed_as_it_arrives() {
     let folder = people();
-    let mut child = folder.command(&arguments("-", &["--batch-rows", "40", "--rejects", "bad.csv"])).spawn().unwrap();
-    let rows: String = (0..120).map(|row| format!("P{row},{}\n", if row == 90 { "x" } else { "1" })).collect();
+    let mut child =
+        folder.command(&arguments("-", &["--batch-rows", "40", "--rejects", "bad.csv"])).spawn().unwrap();
+    let rows: String =
+        (0..120).map(|row| format!("P{row},{}\n", if row == 90 { "x" } else { "1" })).collect();
     write!(child.stdin.as_mut().unwrap(), "name,age\n{rows}").unwrap();
     // The third batch has the bad row, so by then two are committed.
     while !std::fs::read_to_string(folder.path("bad.csv")).is_ok_and(|rejects| rejects.contains("P90")) {

@@ -37,13 +37,23 @@ fn files_load_unchanged_and_give_the_published_answers() {
     let Some(data) = std::env::var_os("LSQB_DATA") else {
         return eprintln!("loaded nothing: LSQB_DATA names no folder");
     };
-    let bench = |name| fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("benches").join(name)).unwrap();
+    let bench =
+        |name| fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("benches").join(name)).unwrap();
     let folder = Folder::new();
     folder.script(&bench("schema.tql")).succeeds();
     let load = |stem: &str, query: String, flags: &[&str]| {
         let file = Path::new(&data).join(format!("{stem}.csv")).canonicalize().unwrap();
         folder.write("load.tql", query);
-        let command = ["load", "--db", "db", "--query", "load.tql", "--require-match", "--data", file.to_str().unwrap()];
+        let command = [
+            "load",
+            "--db",
+            "db",
+            "--query",
+            "load.tql",
+            "--require-match",
+            "--data",
+            file.to_str().unwrap(),
+        ];
         folder.run(&[&command, flags].concat()).succeeds();
     };
     for stem in ENTITIES {

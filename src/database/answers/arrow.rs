@@ -50,19 +50,27 @@ impl Answers {
             sizes.push(rows);
         }
         let arrays = parts.into_iter().map(|parts| to_arrow(&parts)).collect::<Result<Vec<_>>>()?;
-        let fields = names.iter().zip(&arrays).map(|(name, parts)| Field::new(name, parts[0].data_type().clone(), true));
+        let fields = names
+            .iter()
+            .zip(&arrays)
+            .map(|(name, parts)| Field::new(name, parts[0].data_type().clone(), true));
         let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
         let batch = |(part, rows): (usize, usize)| {
             let columns = arrays.iter().map(|parts| parts[part].clone()).collect();
-            RecordBatch::try_new_with_options(schema.clone(), columns, &RecordBatchOptions::new().with_row_count(Some(rows)))
-                .map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))
+            RecordBatch::try_new_with_options(
+                schema.clone(),
+                columns,
+                &RecordBatchOptions::new().with_row_count(Some(rows)),
+            )
+            .map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))
         };
         sizes.into_iter().enumerate().map(batch).collect()
     }
 
     /// The next rows, by column. A variable with no value type of its own is text.
     fn next_columns(&mut self, types: &[Option<ValueType>]) -> Result<(usize, Vec<Column>)> {
-        let mut columns: Vec<_> = types.iter().map(|of| Column::new(of.unwrap_or(ValueType::String))).collect();
+        let mut columns: Vec<_> =
+            types.iter().map(|of| Column::new(of.unwrap_or(ValueType::String))).collect();
         let (mut rows, are_documents) = (0, self.are_documents());
         while rows < BATCH_ROWS
             && columns.iter().all(|column| column.pooled_bytes() < BATCH_TEXT)
@@ -71,7 +79,10 @@ impl Answers {
             if are_documents {
                 columns[0].push_text(&answer.to_string())?;
             } else {
-                columns.iter_mut().zip(answer.concepts()).try_for_each(|(column, concept)| push(column, concept))?;
+                columns
+                    .iter_mut()
+                    .zip(answer.concepts())
+                    .try_for_each(|(column, concept)| push(column, concept))?;
             }
             rows += 1;
         }

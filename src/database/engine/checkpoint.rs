@@ -62,8 +62,7 @@ impl Debt {
             mapped_bytes / Self::MAPPED_BYTES_PER_BYTE
         };
         let garbage = removed_facts.saturating_mul(Self::PER_REMOVED_FACT);
-        garbage.saturating_add(replay + runs)
-            > self.floor.max(self.last_size)
+        garbage.saturating_add(replay + runs) > self.floor.max(self.last_size)
     }
 }
 

@@ -45,8 +45,11 @@ impl State {
             Intent::Write => "a schema transaction is waiting for the open write transactions",
         };
         let kind = if intent == Intent::Write { "write" } else { "schema" };
-        Error::new(ErrorKind::InUse, format!("cannot start a {kind} transaction within {timeout:?}: {obstacle}"))
-            .with_help("commit or close the open transaction first")
+        Error::new(
+            ErrorKind::InUse,
+            format!("cannot start a {kind} transaction within {timeout:?}: {obstacle}"),
+        )
+        .with_help("commit or close the open transaction first")
     }
 }
 
@@ -57,8 +60,13 @@ impl Gate {
             state.arrivals += 1;
             let own = state.arrivals;
             state.queue.push_back(own);
-            let must_wait = |state: &mut State| state.queue.front() != Some(&own) || !state.has_room_for(intent);
-            state = self.changed.wait_timeout_while(state, timeout, must_wait).unwrap_or_else(PoisonError::into_inner).0;
+            let must_wait =
+                |state: &mut State| state.queue.front() != Some(&own) || !state.has_room_for(intent);
+            state = self
+                .changed
+                .wait_timeout_while(state, timeout, must_wait)
+                .unwrap_or_else(PoisonError::into_inner)
+                .0;
             let timed_out = must_wait(&mut state);
             state.queue.retain(|&waiter| waiter != own);
             self.changed.notify_all();

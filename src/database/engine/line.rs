@@ -74,7 +74,12 @@ impl Line {
             extent,
             debt,
         };
-        Self { published, state: Mutex::new(state), turn_ended: Condvar::new(), durability: settings.durability }
+        Self {
+            published,
+            state: Mutex::new(state),
+            turn_ended: Condvar::new(),
+            durability: settings.durability,
+        }
     }
 
     pub fn published(&self) -> Point {

@@ -45,7 +45,9 @@ impl Flat {
             list.start.min(last)
         });
         let values = match view.values {
-            Words::Narrow { base, offsets } => positions.map(|at| base.wrapping_add(offsets[at].into())).collect(),
+            Words::Narrow { base, offsets } => {
+                positions.map(|at| base.wrapping_add(offsets[at].into())).collect()
+            }
             values => positions.map(|at| values.get(at)).collect(),
         };
         Ok((found == keys.len()).then_some(values))

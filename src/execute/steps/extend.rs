@@ -13,7 +13,8 @@ use crate::plan::step::{Extend, List, Step};
 use crate::value::Word;
 
 pub(super) fn extend(extend: &Extend, step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
-    if let ([list], [], [], None) = (&extend.lists[..], &extend.excluded[..], &extend.unequal[..], extend.summary)
+    if let ([list], [], [], None) =
+        (&extend.lists[..], &extend.excluded[..], &extend.unequal[..], extend.summary)
         && let Some(values) = scope.sole_values(list.index, batch.column(list.key))?
     {
         batch.set(extend.slot, values);

@@ -43,7 +43,8 @@ impl Applier<'_> {
         match self.run(transaction, &good, 0..good.usable()) {
             Ok(mut counts) => {
                 // How many good rows come before each failed one.
-                let gaps: Vec<_> = in_pieces.failed.iter().enumerate().map(|(nth, (row, _))| row - nth).collect();
+                let gaps: Vec<_> =
+                    in_pieces.failed.iter().enumerate().map(|(nth, (row, _))| row - nth).collect();
                 counts.unmatched.iter_mut().for_each(|row| *row += gaps.partition_point(|gap| gap <= row));
                 Ok(Applied { counts, ..in_pieces })
             }
@@ -55,7 +56,12 @@ impl Applier<'_> {
         }
     }
 
-    fn apply_in_pieces(&self, transaction: &mut WriteTransaction, batch: &Batch, allowed: u64) -> Result<Applied> {
+    fn apply_in_pieces(
+        &self,
+        transaction: &mut WriteTransaction,
+        batch: &Batch,
+        allowed: u64,
+    ) -> Result<Applied> {
         let mut applied = Applied::default();
         let (mut start, mut size) = (0, batch.usable());
         let mut follows_failure = false;
@@ -85,7 +91,12 @@ impl Applier<'_> {
         Ok(applied)
     }
 
-    fn run(&self, transaction: &mut WriteTransaction, batch: &Batch, rows: Range<usize>) -> Result<WriteCounts> {
+    fn run(
+        &self,
+        transaction: &mut WriteTransaction,
+        batch: &Batch,
+        rows: Range<usize>,
+    ) -> Result<WriteCounts> {
         let query = || {
             let given = batch.given(self.variables, rows.clone());
             self.prepared.query().given_columns(given).upsert(true).cancellation(self.cancellation)

@@ -41,7 +41,8 @@ impl RowRef {
     pub fn describe(&self, variables: &[Variable]) -> String {
         const MOST: usize = 8;
         let cells = variables.iter().zip(&self.block.columns);
-        let cells = cells.filter_map(|(it, column)| Some(format!("${} = {}", it.name, column.get(self.row)?.abridged())));
+        let cells = cells
+            .filter_map(|(it, column)| Some(format!("${} = {}", it.name, column.get(self.row)?.abridged())));
         cells.take(MOST).collect::<Vec<_>>().join(", ")
     }
 }
@@ -108,7 +109,8 @@ pub(super) struct Batch {
 impl Batch {
     pub fn push(&mut self, slice: &Slice) {
         let faults = &slice.block.faults;
-        let [first, last] = [slice.rows.start, slice.rows.end].map(|at| faults.partition_point(|(row, _)| *row < at));
+        let [first, last] =
+            [slice.rows.start, slice.rows.end].map(|at| faults.partition_point(|(row, _)| *row < at));
         let mut start = slice.rows.start;
         for (row, reason) in &faults[first..last] {
             self.push_usable(slice, start..*row);
@@ -163,10 +165,12 @@ impl Batch {
 
     fn slices_in(&self, numbers: Range<usize>) -> impl Iterator<Item = Slice> {
         let slices = self.slices[self.slice_of(numbers.start)..].iter();
-        slices.take_while(move |(first, _)| *first < numbers.end).map(move |(first, Slice { block, rows })| {
-            let start = rows.start + numbers.start.saturating_sub(*first);
-            Slice { block: Rc::clone(block), rows: start..rows.end.min(rows.start + numbers.end - first) }
-        })
+        slices.take_while(move |(first, _)| *first < numbers.end).map(
+            move |(first, Slice { block, rows })| {
+                let start = rows.start + numbers.start.saturating_sub(*first);
+                Slice { block: Rc::clone(block), rows: start..rows.end.min(rows.start + numbers.end - first) }
+            },
+        )
     }
 
     fn slice_of(&self, number: usize) -> usize {

@@ -21,13 +21,20 @@ pub(super) fn run(load: &Load, database: &Database, source: &Rc<Source>) -> Resu
     let variables = variables(&prepared)?;
     let mut bookmark = Bookmark::new(load.query, source);
     let position = bookmark.start(&database.version(), load.start, inserts(load.query))?;
-    let request = Request { variables: &variables, dialect: &load.dialect, keep_text: load.rejects.is_some(), database };
+    let request = Request {
+        variables: &variables,
+        dialect: &load.dialect,
+        keep_text: load.rejects.is_some(),
+        database,
+    };
     let rows = Rows::new(read::open(source, request)?);
-    let open_rejects = |path| Rejects::open(path, source, position.rejects_bytes, load.dialect.encoding.is_some());
+    let open_rejects =
+        |path| Rejects::open(path, source, position.rejects_bytes, load.dialect.encoding.is_some());
     let rejects = load.rejects.as_deref().map(open_rejects).transpose()?;
     let summary = Summary { skipped: position.rows, ..Summary::default() };
     let (name, prepared, variables) = (&*source.name, &prepared, &*variables);
-    let mut job = Job { load, database, prepared, variables, name, rows, rejects, bookmark, position, summary };
+    let mut job =
+        Job { load, database, prepared, variables, name, rows, rejects, bookmark, position, summary };
     job.skip_committed_rows()?;
     job.run().map_err(|error| job.with_what_remains(error))?;
     Ok(job.into_summary())
@@ -37,10 +44,16 @@ fn variables(prepared: &Prepared) -> Result<Vec<Variable>> {
     let refusal = |message: &str, help| Error::new(ErrorKind::Query, message).with_help(help);
     let parameters = prepared.parameters();
     if parameters.is_empty() {
-        return Err(refusal("a load's query must start with `given`", "declare a variable for each column, as in `given $id: integer;`"));
+        return Err(refusal(
+            "a load's query must start with `given`",
+            "declare a variable for each column, as in `given $id: integer;`",
+        ));
     }
     if prepared.kind() != QueryKind::Write {
-        return Err(refusal("the load's query writes nothing", "add an `insert`, `put`, `update` or `delete` stage"));
+        return Err(refusal(
+            "the load's query writes nothing",
+            "add an `insert`, `put`, `update` or `delete` stage",
+        ));
     }
     let variable = |Parameter { name, value_type, optional, .. }| match value_type {
         Some(value_type) => Ok(Variable { name, value_type, optional }),
@@ -104,8 +117,11 @@ impl Job<'_, '_> {
             (left, line) = (left - slice.len() as u64, slice.last_line());
         }
         if left > 0 || line != self.position.line {
-            return Err(input_error(format!("cannot resume: {} no longer divides into the same rows", self.name))
-                .with_help("give the same flags as before"));
+            return Err(input_error(format!(
+                "cannot resume: {} no longer divides into the same rows",
+                self.name
+            ))
+            .with_help("give the same flags as before"));
         }
         Ok(())
     }
@@ -143,7 +159,9 @@ impl Job<'_, '_> {
             attempts += 1;
             match transaction.commit() {
                 Ok(()) => break self.count(batch, &applied, next),
-                Err(error) if error.kind() == ErrorKind::Constraint && !applier.rehearse => applier.rehearse = true,
+                Err(error) if error.kind() == ErrorKind::Constraint && !applier.rehearse => {
+                    applier.rehearse = true
+                }
                 Err(error) if error.kind() == ErrorKind::Conflict && attempts < ATTEMPTS => {}
                 Err(error) => return Err(error),
             }
@@ -168,7 +186,12 @@ impl Job<'_, '_> {
     }
 
     /// Writes out the bad rows, and puts the position that follows them in the transaction.
-    fn record(&mut self, transaction: &mut WriteTransaction, bad: &[Bad], mut next: Position) -> Result<Position> {
+    fn record(
+        &mut self,
+        transaction: &mut WriteTransaction,
+        bad: &[Bad],
+        mut next: Position,
+    ) -> Result<Position> {
         if let Some(rejects) = &mut self.rejects {
             let reader = &self.rows.reader;
             let reason = |bad: &Bad| format!("{} {}: {}", reader.unit(), bad.row.line(), bad.cause.message());
@@ -230,14 +253,21 @@ impl Job<'_, '_> {
 
     fn report_progress(&self, pending: u64) {
         let share = self.rows.reader.share_read().filter(|&share| share > 0.0);
-        let in_file = share.map(|share| ((self.rows.parsed as f64 / share) as u64).min(self.load.max_rows.unwrap_or(u64::MAX)));
+        let in_file = share.map(|share| {
+            ((self.rows.parsed as f64 / share) as u64).min(self.load.max_rows.unwrap_or(u64::MAX))
+        });
         let expected = in_file.map(|rows| rows.saturating_sub(self.summary.skipped));
-        (self.load.on_progress)(Progress { read: self.summary.read + pending, committed: self.summary.read, expected });
+        (self.load.on_progress)(Progress {
+            read: self.summary.read + pending,
+            committed: self.summary.read,
+            expected,
+        });
     }
 
     fn into_summary(self) -> Summary {
         let mut summary = self.summary;
-        summary.warnings = self.rows.reader.notes().iter().map(|note| format!("{}: {note}", self.name)).collect();
+        summary.warnings =
+            self.rows.reader.notes().iter().map(|note| format!("{}: {note}", self.name)).collect();
         if summary.unmatched > 0 {
             let (unit, plural) = (self.rows.reader.unit(), if summary.unmatched == 1 { "" } else { "s" });
             let lines: Vec<_> = summary.unmatched_lines.iter().map(u64::to_string).collect();

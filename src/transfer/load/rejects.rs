@@ -24,8 +24,11 @@ impl Rejects {
     /// Opens the file, and keeps only the bytes that earlier batches committed.
     pub fn open(path: &Path, source: &Source, committed: u64, marked: bool) -> Result<Self> {
         if source.path.is_some() && path.canonicalize().ok() == source.path {
-            return Err(input_error(format!("the rejected rows would overwrite the data in {}", source.name))
-                .with_help("give --rejects another file"));
+            return Err(input_error(format!(
+                "the rejected rows would overwrite the data in {}",
+                source.name
+            ))
+            .with_help("give --rejects another file"));
         }
         let file = File::options().create(true).write(true).truncate(committed == 0).open(path);
         Ok(Self { path: path.to_owned(), file: file.map_err(|cause| cannot_write(path, cause))?, marked })
@@ -81,7 +84,8 @@ fn cannot_write(path: &Path, cause: io::Error) -> Error {
 fn write_delimited(out: &mut Vec<u8>, layout: &Delimited, row: &str, reason: &str) -> io::Result<()> {
     let mut fields = Vec::new();
     layout.splitter.split(row, 0, &mut fields);
-    let is_spare = |field: &mut Field| field.text.is_empty() || (layout.has_reasons && is_reason(&field.text));
+    let is_spare =
+        |field: &mut Field| field.text.is_empty() || (layout.has_reasons && is_reason(&field.text));
     // A short row is not padded: it would then load as if the cells that it lacks were empty.
     while fields.len() > layout.names.len() && fields.pop_if(is_spare).is_some() {}
     write_cells(out, layout, fields, reason)

@@ -85,7 +85,11 @@ impl<'a> CellReader<'a> {
     /// The same as `push` for a bare cell.
     #[inline(always)]
     pub fn push_bare(&self, text: &str, column: &mut Column) -> Result<(), Problem> {
-        if self.push_integer(text, column) { Ok(()) } else { self.push_text(&Cell::Bare(text.into()), text, column) }
+        if self.push_integer(text, column) {
+            Ok(())
+        } else {
+            self.push_text(&Cell::Bare(text.into()), text, column)
+        }
     }
 
     /// The commonest case, without the checks that the others need.

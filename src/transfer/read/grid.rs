@@ -71,7 +71,9 @@ fn cell_starts(bytes: &[u8], delimiter: u8, expected: usize) -> Vec<u32> {
         }
         after += 64;
     }
-    starts.extend((after..).zip(rest).filter(|&(_, &byte)| byte == delimiter || byte == b'\n').map(|end| end.0));
+    starts.extend(
+        (after..).zip(rest).filter(|&(_, &byte)| byte == delimiter || byte == b'\n').map(|end| end.0),
+    );
     starts.push(bytes.len() as u32 + 1);
     starts
 }

@@ -43,11 +43,14 @@ pub(super) fn detect(
 ) -> Result<Delimited> {
     let quote = dialect.quote.map(|quote| ascii(quote, "quote")).transpose()?;
     let declared = take_declared_delimiter(text);
-    let delimiters = match dialect.delimiter.map(|delimiter| ascii(delimiter, "delimiter")).transpose()?.or(declared) {
-        Some(delimiter) if Some(delimiter) == quote => return Err(input_error("the delimiter cannot be the quote")),
-        Some(delimiter) => vec![delimiter],
-        None => DELIMITERS.to_vec(),
-    };
+    let delimiters =
+        match dialect.delimiter.map(|delimiter| ascii(delimiter, "delimiter")).transpose()?.or(declared) {
+            Some(delimiter) if Some(delimiter) == quote => {
+                return Err(input_error("the delimiter cannot be the quote"));
+            }
+            Some(delimiter) => vec![delimiter],
+            None => DELIMITERS.to_vec(),
+        };
     let window = if text.ended { &text.window } else { &text.window[..whole_lines(&text.window)] };
     let head = |delimiter| Head::read(window, Splitter { delimiter, quote, trim: dialect.trim });
     let heads: Vec<_> = delimiters.into_iter().map(head).collect();
@@ -80,7 +83,14 @@ pub(super) fn detect(
 /// If the text is a file of rejected rows, its own layout, in place of the flags for the file they came from.
 pub(super) fn dialect_of_rejects(text: &str, given: &Dialect) -> Option<Dialect> {
     let delimiter = text[..line_at(text, 0).0].strip_suffix(REASON_COLUMN)?.chars().next_back();
-    Some(Dialect { delimiter, quote: Some('"'), skip_lines: None, header: None, columns: None, ..given.clone() })
+    Some(Dialect {
+        delimiter,
+        quote: Some('"'),
+        skip_lines: None,
+        header: None,
+        columns: None,
+        ..given.clone()
+    })
 }
 
 fn ascii(character: char, what: &str) -> Result<u8> {
@@ -91,7 +101,9 @@ fn ascii(character: char, what: &str) -> Result<u8> {
 /// Excel reads a first line of `sep=;` as naming the delimiter.
 fn take_declared_delimiter(text: &mut Text) -> Option<u8> {
     let (end, next) = line_at(&text.window, 0);
-    let &[delimiter] = text.window[..end].trim_matches('"').strip_prefix("sep=")?.as_bytes() else { return None };
+    let &[delimiter] = text.window[..end].trim_matches('"').strip_prefix("sep=")?.as_bytes() else {
+        return None;
+    };
     text.skip(next);
     Some(delimiter)
 }
@@ -150,8 +162,11 @@ fn by_names<'a>(heads: &'a [Head], variables: &[Variable], reach: usize) -> Resu
     let (above, header) = (&table.head.rows[..table.first_row], &table.head.rows[table.first_row]);
     let names_some = |row: &HeadRow| variables.iter().filter(|variable| row.names(&variable.name)).count();
     if names_some(header) < 2 && above.iter().filter(|row| row.filled() >= header.filled()).count() > 1 {
-        return Err(input_error(format!("the row {} may be the header, but those above it look like data", names::list(&header.cells)))
-            .with_help("skip them with --skip-lines, or name the columns by position with --columns"));
+        return Err(input_error(format!(
+            "the row {} may be the header, but those above it look like data",
+            names::list(&header.cells)
+        ))
+        .with_help("skip them with --skip-lines, or name the columns by position with --columns"));
     }
     Ok(table)
 }
@@ -172,13 +187,17 @@ fn by_width<'a>(
     let head = heads.iter().min_by_key(|head| (widest(head) < 2, Reverse(count(head)))).unwrap_or(&heads[0]);
     let Some(start) = head.rows.iter().take(reach).position(|row| fits(&row)) else {
         let found = head.rows.first().map_or(0, |row| row.cells.len());
-        return Err(input_error(format!("the first row has {found} cells, where {} columns are named", names.len()))
-            .with_help("name every column with --columns, using _ for those to ignore, or set --delimiter"));
+        return Err(input_error(format!(
+            "the first row has {found} cells, where {} columns are named",
+            names.len()
+        ))
+        .with_help("name every column with --columns, using _ for those to ignore, or set --delimiter"));
     };
     let type_of = |name: &String| Some(variables.iter().find(|it| fit(name, &it.name).is_some())?.value_type);
     let types: Vec<_> = names.iter().map(type_of).collect();
     // A spreadsheet pads a title with empty cells, so a header that is known by its names comes first.
-    let is_named = |row: &HeadRow| fits(&row) && names.iter().filter(|name| row.names(name)).count() * 2 > names.len();
+    let is_named =
+        |row: &HeadRow| fits(&row) && names.iter().filter(|name| row.names(name)).count() * 2 > names.len();
     let named = head.rows.iter().take(reach).position(is_named).filter(|&at| at == start || names.len() > 1);
     let (first_row, has_header) = match (header, named) {
         (Some(false), _) => (0, false),
@@ -219,7 +238,9 @@ fn looks_like_header(
     let stands_out = |column: usize| {
         let mut below = rows[1..].iter().filter_map(|row| shape(row.cells.get(column)?));
         let usual = below.next();
-        usual.is_some() && below.all(|other| Some(other) == usual) && shape(&first.cells[column]).is_some_and(|it| Some(it) != usual)
+        usual.is_some()
+            && below.all(|other| Some(other) == usual)
+            && shape(&first.cells[column]).is_some_and(|it| Some(it) != usual)
     };
     if (0..names.len()).any(stands_out) {
         return Err(input_error(format!("the first row, {shown}, may be a header or data"))

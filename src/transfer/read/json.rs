@@ -31,7 +31,10 @@ enum Framing {
 /// Whether the text starts as JSON does, and not as a CSV header in brackets might.
 pub(super) fn looks_like_json(text: &str) -> bool {
     let mut marks = text[skip_filler(text, 0)..].bytes().filter(|byte| !byte.is_ascii_whitespace());
-    matches!((marks.next(), marks.next()), (Some(b'{'), Some(b'"' | b'}' | b'\'')) | (Some(b'['), Some(b'{' | b']')))
+    matches!(
+        (marks.next(), marks.next()),
+        (Some(b'{'), Some(b'"' | b'}' | b'\'')) | (Some(b'['), Some(b'{' | b']'))
+    )
 }
 
 impl Json {
@@ -44,11 +47,17 @@ impl Json {
         let framing = match first.as_bytes() {
             [b'[', ..] => Framing::Array,
             [b'{'] => Framing::Braces,
-            _ if ends_early || (!first.ends_with('}') && second.trim_start().starts_with('"')) => Framing::Braces,
+            _ if ends_early || (!first.ends_with('}') && second.trim_start().starts_with('"')) => {
+                Framing::Braces
+            }
             _ => Framing::Lines,
         };
         text.skip(start + usize::from(framing == Framing::Array));
-        Self { framing, variables: variables.to_vec(), found: variables.iter().map(|_| false.into()).collect() }
+        Self {
+            framing,
+            variables: variables.to_vec(),
+            found: variables.iter().map(|_| false.into()).collect(),
+        }
     }
 
     /// Where the row that starts at `at` ends, if it does.
@@ -78,14 +87,20 @@ impl Json {
         };
         for_each_member(row, member).map_err(|error| not_an_object(row, &error))?;
         let has_none = fits.iter().all(Option::is_none) && row.contains(':');
-        match self.variables.iter().zip(&*fits).find(|(variable, fit)| fit.is_none() && (has_none || !variable.optional)) {
+        match self
+            .variables
+            .iter()
+            .zip(&*fits)
+            .find(|(variable, fit)| fit.is_none() && (has_none || !variable.optional))
+        {
             Some((variable, _)) => Err(no_such_key(row, &variable.name)),
             None => fault.map_or(Ok(()), Err),
         }
     }
 
     fn variable_of(&self, key: &str) -> Option<(usize, Fit)> {
-        let exact = self.variables.iter().position(|variable| variable.name == key).map(|at| (at, Fit::Exact));
+        let exact =
+            self.variables.iter().position(|variable| variable.name == key).map(|at| (at, Fit::Exact));
         // What follows a colon in a key is part of its name, unlike a type in a header.
         let loose = |variable: &Variable| fit(key, &variable.name) == Some(Fit::Letters);
         exact.or_else(|| Some((self.variables.iter().position(loose)?, Fit::Letters)))
@@ -110,7 +125,9 @@ impl Syntax for Json {
                 None if is_closed && skip_filler(text, start + 1) < text.len() => {
                     return Err("more text follows the array; each row must be an object");
                 }
-                None if is_closed || (start == text.len() && self.framing == Framing::Braces) => return Ok(text.len()),
+                None if is_closed || (start == text.len() && self.framing == Framing::Braces) => {
+                    return Ok(text.len());
+                }
                 None => return Err("the file ends before a bracket or a quote is closed"),
             }
         }
@@ -118,7 +135,8 @@ impl Syntax for Json {
     }
 
     fn read(&self, text: &str, each: &mut dyn FnMut(Row)) -> u32 {
-        let (mut cells, mut fits) = (vec![Cell::Absent; self.variables.len()], vec![None; self.variables.len()]);
+        let (mut cells, mut fits) =
+            (vec![Cell::Absent; self.variables.len()], vec![None; self.variables.len()]);
         let (mut line, mut counted, mut start) = (0, 0, skip_filler(text, 0));
         while start < text.len() && !(self.framing == Framing::Array && text[start..].starts_with(']')) {
             let end = self.row_end(text, start).unwrap_or(text.len());
@@ -131,8 +149,10 @@ impl Syntax for Json {
     }
 
     fn notes(&self) -> Vec<String> {
-        let never = self.variables.iter().zip(&self.found).filter(|(_, found)| !found.load(Ordering::Relaxed));
-        let notes: Vec<_> = never.map(|(variable, _)| format!("no row has a key named `{}`", variable.name)).collect();
+        let never =
+            self.variables.iter().zip(&self.found).filter(|(_, found)| !found.load(Ordering::Relaxed));
+        let notes: Vec<_> =
+            never.map(|(variable, _)| format!("no row has a key named `{}`", variable.name)).collect();
         if notes.len() < self.variables.len() { notes } else { Vec::new() }
     }
 }
@@ -200,7 +220,9 @@ fn cause(error: &serde_json::Error) -> String {
 fn no_such_key(row: &str, variable: &str) -> String {
     let mut keys = Vec::new();
     match for_each_member(row, |key, _| keys.push(key)) {
-        Ok(()) if !keys.is_empty() => format!("no key is named `{variable}`; the keys are {}", names::list(&keys)),
+        Ok(()) if !keys.is_empty() => {
+            format!("no key is named `{variable}`; the keys are {}", names::list(&keys))
+        }
         _ => format!("no key is named `{variable}`"),
     }
 }

@@ -80,7 +80,10 @@ pub(super) struct Block {
 impl Block {
     fn new(variables: &[Variable], rows: usize) -> Self {
         Self {
-            columns: variables.iter().map(|variable| Column::with_capacity(variable.value_type, rows)).collect(),
+            columns: variables
+                .iter()
+                .map(|variable| Column::with_capacity(variable.value_type, rows))
+                .collect(),
             lines: Vec::with_capacity(rows),
             first_line: 0,
             faults: Vec::new(),
@@ -125,7 +128,10 @@ pub(super) trait Reader {
     fn unit(&self) -> &'static str;
 }
 
-pub(super) fn open<'a, 's: 'a>(source: &Rc<Source<'s>>, request: Request<'a>) -> Result<Box<dyn Reader + 'a>> {
+pub(super) fn open<'a, 's: 'a>(
+    source: &Rc<Source<'s>>,
+    request: Request<'a>,
+) -> Result<Box<dyn Reader + 'a>> {
     let is_parquet = match request.dialect.format {
         Some(format) => format == Format::Parquet,
         None => source.starts_with(b"PAR1")?,

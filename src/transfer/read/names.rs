@@ -61,7 +61,8 @@ fn position(names: &[String], variable: &Variable, all: &[Variable]) -> Result<O
     let mut found = (0..names.len()).filter(|&at| best.is_some() && fits[at] == best);
     match (found.next(), found.next()) {
         (Some(first), Some(second)) => {
-            let message = format!("columns {} and {} are both named `{}`", first + 1, second + 1, variable.name);
+            let message =
+                format!("columns {} and {} are both named `{}`", first + 1, second + 1, variable.name);
             Err(input_error(message).with_help("name the columns by position with --columns"))
         }
         (first, _) => Ok(first),

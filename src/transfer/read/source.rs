@@ -46,7 +46,14 @@ impl<'a> Source<'a> {
             return Self::pipe(&name, Box::new(file));
         }
         let path = Some(path.canonicalize().unwrap_or_else(|_| path.to_owned()));
-        Ok(Rc::new(Self { name, path, file, size: metadata.len().into(), pipe: None, fingerprint: None.into() }))
+        Ok(Rc::new(Self {
+            name,
+            path,
+            file,
+            size: metadata.len().into(),
+            pipe: None,
+            fingerprint: None.into(),
+        }))
     }
 
     pub fn pipe(name: &str, reader: Box<dyn Read + 'a>) -> Result<Rc<Self>> {
@@ -54,7 +61,14 @@ impl<'a> Source<'a> {
             Error::new(ErrorKind::Io, format!("cannot make a temporary copy of {name}: {cause}"))
         })?;
         let pipe = Some(Pipe { reader, ended: false, checksum: crc32fast::Hasher::new() }.into());
-        Ok(Rc::new(Self { name: name.to_owned(), path: None, file, size: 0.into(), pipe, fingerprint: None.into() }))
+        Ok(Rc::new(Self {
+            name: name.to_owned(),
+            path: None,
+            file,
+            size: 0.into(),
+            pipe,
+            fingerprint: None.into(),
+        }))
     }
 
     /// The size, unless this is a pipe.
@@ -68,7 +82,10 @@ impl<'a> Source<'a> {
 
     pub fn starts_with(self: &Rc<Self>, magic: &[u8]) -> Result<bool> {
         let mut head = Vec::new();
-        self.cursor().take(magic.len() as u64).read_to_end(&mut head).map_err(|cause| self.unreadable(cause))?;
+        self.cursor()
+            .take(magic.len() as u64)
+            .read_to_end(&mut head)
+            .map_err(|cause| self.unreadable(cause))?;
         Ok(head == magic)
     }
 
@@ -84,11 +101,14 @@ impl<'a> Source<'a> {
     /// For a file, the first call reads every byte.
     pub fn fingerprint(self: &Rc<Self>) -> Result<Fingerprint> {
         match (&self.pipe, self.fingerprint.get()) {
-            (Some(pipe), _) => {
-                Ok(Fingerprint { bytes: self.size.get(), checksum: pipe.borrow().checksum.clone().finalize() })
-            }
+            (Some(pipe), _) => Ok(Fingerprint {
+                bytes: self.size.get(),
+                checksum: pipe.borrow().checksum.clone().finalize(),
+            }),
             (None, Some(known)) => Ok(known),
-            (None, None) => self.fingerprint_of_first(u64::MAX).inspect(|&found| self.fingerprint.set(Some(found))),
+            (None, None) => {
+                self.fingerprint_of_first(u64::MAX).inspect(|&found| self.fingerprint.set(Some(found)))
+            }
         }
     }
 
@@ -116,7 +136,8 @@ impl<'a> Source<'a> {
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
         let mut file = &self.file;
         file.seek(SeekFrom::Start(offset))?;
-        let Some(pipe) = self.pipe.as_ref().filter(|_| offset == self.size.get() && !buffer.is_empty()) else {
+        let Some(pipe) = self.pipe.as_ref().filter(|_| offset == self.size.get() && !buffer.is_empty())
+        else {
             return file.read(buffer);
         };
         let mut pipe = pipe.borrow_mut();

@@ -130,7 +130,8 @@ impl<'a> Text<'a> {
         let mut input = &self.buffer[..count];
         loop {
             self.window.reserve(input.len() + 16);
-            let (result, read) = self.decoder.decode_to_string_without_replacement(input, &mut self.window, self.ended);
+            let (result, read) =
+                self.decoder.decode_to_string_without_replacement(input, &mut self.window, self.ended);
             match result {
                 DecoderResult::InputEmpty => return Ok(()),
                 DecoderResult::OutputFull => input = &input[read..],
@@ -144,15 +145,21 @@ impl<'a> Text<'a> {
     /// `rest` starts with the bytes that would not decode.
     fn malformed(&self, rest: &[u8]) -> Error {
         let (line, encoding) = (self.line + u64::from(count_lines(&self.window)), self.decoder.encoding());
-        let error = input_error(format!("{}, line {line}: the text is not valid {}", self.source.name, encoding.name()));
+        let error = input_error(format!(
+            "{}, line {line}: the text is not valid {}",
+            self.source.name,
+            encoding.name()
+        ));
         if encoding != UTF_8 {
             return error.with_help("name the file's encoding with --encoding");
         }
         if !self.window.is_ascii() {
-            return error.with_help("correct that line if the text above it is UTF-8, or else use --encoding");
+            return error
+                .with_help("correct that line if the text above it is UTF-8, or else use --encoding");
         }
         let before = self.window.rsplit(|c: char| !c.is_alphanumeric()).next().unwrap_or_default();
-        let word = rest.split(|byte| byte.is_ascii() && !byte.is_ascii_alphanumeric()).next().unwrap_or_default();
+        let word =
+            rest.split(|byte| byte.is_ascii() && !byte.is_ascii_alphanumeric()).next().unwrap_or_default();
         let western = abridge(&format!("{before}{}", WINDOWS_1252.decode_without_bom_handling(word).0));
         error.with_help(format!(
             "name the file's encoding: if the word there is {western}, use --encoding windows-1252; \

@@ -67,16 +67,24 @@ impl<'a, 's> Pass<'a, 's> {
         let dialect = of_rejects.as_ref().unwrap_or(dialect);
         text.skip_lines(dialect.skip_lines.unwrap_or(0))?;
         let is_empty = text.ended && text.window.trim().is_empty();
-        let is_json = dialect.format.map_or_else(|| looks_like_json(&text.window), |format| format == Format::JsonLines);
+        let is_json = dialect
+            .format
+            .map_or_else(|| looks_like_json(&text.window), |format| format == Format::JsonLines);
         if is_empty {
             notes.push("the file is empty".to_owned());
         } else if is_json && dialect.columns.is_some() {
-            return Err(input_error(format!("{} is JSON, whose keys have no order for --columns to follow", source.name)));
+            return Err(input_error(format!(
+                "{} is JSON, whose keys have no order for --columns to follow",
+                source.name
+            )));
         }
         let syntax: Box<dyn Syntax> = if is_json || is_empty {
             Box::new(Json::detect(&mut text, variables))
         } else {
-            Box::new(header::detect(&mut text, variables, dialect, notes).map_err(|error| error.in_context(&source.name))?)
+            Box::new(
+                header::detect(&mut text, variables, dialect, notes)
+                    .map_err(|error| error.in_context(&source.name))?,
+            )
         };
         Ok(Self { text, syntax, request })
     }
@@ -106,7 +114,8 @@ impl<'a, 's> Pass<'a, 's> {
     }
 
     fn fault(&self, kind: ErrorKind, at: usize, reason: &str) -> Error {
-        let start = self.text.window.len() - self.text.window[at..].trim_start_matches([',', ' ', '\r', '\n']).len();
+        let start =
+            self.text.window.len() - self.text.window[at..].trim_start_matches([',', ' ', '\r', '\n']).len();
         let line = self.text.line + u64::from(count_lines(&self.text.window[..start]));
         Error::new(kind, format!("{}, line {line}: {reason}", self.text.source.name))
     }
@@ -114,7 +123,9 @@ impl<'a, 's> Pass<'a, 's> {
     /// Applies `work` to each block of the window.
     fn map<T: Send>(&self, ends: &[usize], work: impl Fn(&dyn Syntax, &str) -> T + Sync) -> Vec<T> {
         let (window, syntax) = (&self.text.window, &*self.syntax);
-        let block = |index: usize| work(syntax, &window[index.checked_sub(1).map_or(0, |last| ends[last])..ends[index]]);
+        let block = |index: usize| {
+            work(syntax, &window[index.checked_sub(1).map_or(0, |last| ends[last])..ends[index]])
+        };
         self.request.map_blocks(ends.len(), block)
     }
 }
@@ -146,7 +157,8 @@ impl<'a, 's> TextReader<'a, 's> {
     pub fn open(source: &Rc<Source<'s>>, request: Request<'a>) -> Result<Self> {
         let mut notes = Vec::new();
         let pass = Pass::start(source, request, &mut notes)?;
-        let cells = request.variables.iter().map(|variable| CellReader::new(variable, request.dialect)).collect();
+        let cells =
+            request.variables.iter().map(|variable| CellReader::new(variable, request.dialect)).collect();
         Ok(Self { pass, cells, notes, ends_in_totals: false })
     }
 
@@ -164,7 +176,9 @@ impl<'a, 's> TextReader<'a, 's> {
         }
         let has_semicolons = pass.syntax.delimited().is_some_and(|layout| layout.splitter.delimiter == b';');
         let is_numeric: Vec<_> = cells.iter().map(|cell| cell.variable.value_type.is_numeric()).collect();
-        for (variable, cell) in self.cells.iter_mut().enumerate().filter(|(_, cell)| cell.style == Style::Unknown) {
+        for (variable, cell) in
+            self.cells.iter_mut().enumerate().filter(|(_, cell)| cell.style == Style::Unknown)
+        {
             let alike = (0..shown.len()).filter(|&other| is_numeric[other] == is_numeric[variable]);
             let in_file = alike.fold(0, |all, other| all | shown[other]);
             cell.style = match if shown[variable] == 0 { in_file } else { shown[variable] } {
@@ -195,7 +209,8 @@ impl Reader for TextReader<'_, '_> {
                 Some(cell) => {
                     let column = place(&*self.pass.syntax, &self.cells, cell.variable);
                     let (file, line) = (&self.pass.text.source.name, line + u64::from(cell.line));
-                    return Err(input_error(format!("{file}, line {line}, {column}: {}", cell.message)).with_help(cell.help));
+                    return Err(input_error(format!("{file}, line {line}, {column}: {}", cell.message))
+                        .with_help(cell.help));
                 }
                 None => blocks.push(Block { first_line: line, ..block }),
             }
@@ -212,10 +227,15 @@ impl Reader for TextReader<'_, '_> {
     }
 
     fn notes(&self) -> Vec<String> {
-        let dropped = self.cells.iter().filter(|cell| cell.dropped_a_word.load(Ordering::Relaxed)).map(|cell| {
-            format!("took NULL, N/A or the like for a missing `${}`; --null-values overrides this", cell.variable.name)
-        });
-        let totals = self.ends_in_totals.then(|| "the last row looks like totals, and was read as data".to_owned());
+        let dropped =
+            self.cells.iter().filter(|cell| cell.dropped_a_word.load(Ordering::Relaxed)).map(|cell| {
+                format!(
+                    "took NULL, N/A or the like for a missing `${}`; --null-values overrides this",
+                    cell.variable.name
+                )
+            });
+        let totals =
+            self.ends_in_totals.then(|| "the last row looks like totals, and was read as data".to_owned());
         self.notes.iter().cloned().chain(self.pass.syntax.notes()).chain(dropped).chain(totals).collect()
     }
 
@@ -260,7 +280,9 @@ fn parse(syntax: &dyn Syntax, readers: &[CellReader], request: Request, text: &s
             for (variable, (cell, column)) in cells.iter().zip(&mut block.columns).enumerate() {
                 match readers[variable].push(cell, column) {
                     Ok(()) => {}
-                    Err(Problem::Bad(reason)) => return Err(format!("{}: {reason}", place(syntax, readers, variable))),
+                    Err(Problem::Bad(reason)) => {
+                        return Err(format!("{}: {reason}", place(syntax, readers, variable)));
+                    }
                     Err(Problem::Ambiguous(message, help)) => {
                         ambiguity.get_or_insert(Ambiguity { line: row.line, variable, message, help });
                     }

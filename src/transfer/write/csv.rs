@@ -86,7 +86,8 @@ fn write_text(out: &mut impl Write, text: &str, raw: bool) -> io::Result<()> {
 
 /// Whether a spreadsheet might run the text.
 pub(in crate::transfer) fn is_formula(text: &str) -> bool {
-    text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+    text.starts_with(['\t', '\r'])
+        || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
 }
 
 /// Writes a field, in quotes if it would not read back the same without.

@@ -33,9 +33,12 @@ fn encode(batches: &[RecordBatch], out: &mut impl Write) -> parquet::errors::Res
     // The Arrow writer cannot fill in all three parts of an interval, so it is handed the bytes.
     let (mut declared, mut handed) = (Vec::new(), Vec::new());
     for (column, field) in batches[0].schema().fields().iter().enumerate() {
-        let fits = |batch: &RecordBatch| intervals(batch.column(column)).flatten().all(|it| to_bytes(it).is_some());
+        let fits =
+            |batch: &RecordBatch| intervals(batch.column(column)).flatten().all(|it| to_bytes(it).is_some());
         let (as_declared, as_handed) = match field.data_type() {
-            interval @ DataType::Interval(_) if batches.iter().all(fits) => (interval.clone(), DataType::FixedSizeBinary(12)),
+            interval @ DataType::Interval(_) if batches.iter().all(fits) => {
+                (interval.clone(), DataType::FixedSizeBinary(12))
+            }
             DataType::Interval(_) => (DataType::Utf8, DataType::Utf8),
             other => (other.clone(), other.clone()),
         };
@@ -49,7 +52,11 @@ fn encode(batches: &[RecordBatch], out: &mut impl Write) -> parquet::errors::Res
     // The writer wants a sink that it can send to other threads, so `out` takes its bytes afterwards.
     let mut writer = ArrowWriter::try_new_with_options(Vec::new(), schema.clone(), options)?;
     for batch in batches {
-        let columns = batch.columns().iter().zip(schema.fields()).map(|(array, field)| convert(array, field.data_type()));
+        let columns = batch
+            .columns()
+            .iter()
+            .zip(schema.fields())
+            .map(|(array, field)| convert(array, field.data_type()));
         writer.write(&RecordBatch::try_new(schema.clone(), columns.collect::<Result<_, _>>()?)?)?;
     }
     Ok(out.write_all(&writer.into_inner()?)?)
@@ -57,12 +64,16 @@ fn encode(batches: &[RecordBatch], out: &mut impl Write) -> parquet::errors::Res
 
 fn convert(array: &ArrayRef, to: &DataType) -> Result<ArrayRef, arrow_schema::ArrowError> {
     let to_text = |it: IntervalMonthDayNano| {
-        Duration::new(it.months as u32, it.days as u32, it.nanoseconds as u64).map(|duration| duration.to_string())
+        Duration::new(it.months as u32, it.days as u32, it.nanoseconds as u64)
+            .map(|duration| duration.to_string())
     };
     Ok(match to {
         _ if to == array.data_type() => array.clone(),
         DataType::Utf8 => Arc::new(StringArray::from_iter(intervals(array).map(|it| to_text(it?)))),
-        _ => Arc::new(FixedSizeBinaryArray::try_from_sparse_iter_with_size(intervals(array).map(|it| to_bytes(it?)), 12)?),
+        _ => Arc::new(FixedSizeBinaryArray::try_from_sparse_iter_with_size(
+            intervals(array).map(|it| to_bytes(it?)),
+            12,
+        )?),
     })
 }
 
@@ -71,6 +82,8 @@ fn intervals(array: &ArrayRef) -> impl Iterator<Item = Option<IntervalMonthDayNa
 }
 
 fn to_bytes(interval: IntervalMonthDayNano) -> Option<Vec<u8>> {
-    let millis = u32::try_from(interval.nanoseconds / 1_000_000).ok().filter(|_| interval.nanoseconds % 1_000_000 == 0)?;
+    let millis = u32::try_from(interval.nanoseconds / 1_000_000)
+        .ok()
+        .filter(|_| interval.nanoseconds % 1_000_000 == 0)?;
     Some([interval.months.to_le_bytes(), interval.days.to_le_bytes(), millis.to_le_bytes()].concat())
 }

@@ -59,7 +59,9 @@ impl Column {
     pub(crate) fn from_arrow(array: &dyn Array, value_type: ValueType) -> Result<Self> {
         let (cells, mut column) = (ArrowCells::new(array)?, Self::with_capacity(value_type, array.len()));
         for row in 0..array.len() {
-            cells.push(row, &mut column).map_err(|error| error.in_context(format_args!("row {}", row + 1)))?;
+            cells
+                .push(row, &mut column)
+                .map_err(|error| error.in_context(format_args!("row {}", row + 1)))?;
         }
         Ok(column)
     }
@@ -82,13 +84,21 @@ fn cells(array: &dyn Array) -> Option<ReadCell<'_>> {
         UInt8 => primitive::<UInt8Type>(array, move |number| integer(number.into())),
         UInt16 => primitive::<UInt16Type>(array, move |number| integer(number.into())),
         UInt32 => primitive::<UInt32Type>(array, move |number| integer(number.into())),
-        UInt64 => primitive::<UInt64Type>(array, move |number| number.try_into().map_or_else(|_| text(number), integer)),
+        UInt64 => primitive::<UInt64Type>(array, move |number| {
+            number.try_into().map_or_else(|_| text(number), integer)
+        }),
         Float16 => primitive::<Float16Type>(array, |number| double(number.to_f64())),
         // The shortest digits are what was meant: 0.1, and not 0.10000000149.
-        Float32 => primitive::<Float32Type>(array, |number| double(number.to_string().parse().unwrap_or(f64::NAN))),
+        Float32 => {
+            primitive::<Float32Type>(array, |number| double(number.to_string().parse().unwrap_or(f64::NAN)))
+        }
         Float64 => primitive::<Float64Type>(array, double),
-        &Decimal32(_, scale) => primitive::<Decimal32Type>(array, move |digits| decimal(digits.into(), scale)),
-        &Decimal64(_, scale) => primitive::<Decimal64Type>(array, move |digits| decimal(digits.into(), scale)),
+        &Decimal32(_, scale) => {
+            primitive::<Decimal32Type>(array, move |digits| decimal(digits.into(), scale))
+        }
+        &Decimal64(_, scale) => {
+            primitive::<Decimal64Type>(array, move |digits| decimal(digits.into(), scale))
+        }
         &Decimal128(_, scale) => primitive::<Decimal128Type>(array, move |digits| decimal(digits, scale)),
         &Decimal256(_, scale) => primitive::<Decimal256Type>(array, move |digits| scientific(digits, scale)),
         Utf8 => each(array.as_string::<i32>(), |text| Cell::Text(text.into())),
@@ -107,8 +117,12 @@ fn time_cells(array: &dyn Array) -> Option<ReadCell<'_>> {
     use TimeUnit::*;
     let date = |date: Option<NaiveDate>| date.map_or(Cell::Unfit(FAR_OFF), |date| Cell::Value(date.into()));
     Some(match array.data_type() {
-        DataType::Date32 => primitive::<Date32Type>(array, move |days| date(NaiveDate::from_epoch_days(days))),
-        DataType::Date64 => primitive::<Date64Type>(array, move |count| date(datetime(count, Millisecond).map(|it| it.date()))),
+        DataType::Date32 => {
+            primitive::<Date32Type>(array, move |days| date(NaiveDate::from_epoch_days(days)))
+        }
+        DataType::Date64 => primitive::<Date64Type>(array, move |count| {
+            date(datetime(count, Millisecond).map(|it| it.date()))
+        }),
         DataType::Timestamp(unit, zone) => {
             let read = move |count| timestamp(datetime(count, *unit), zone.as_deref());
             match unit {
@@ -127,12 +141,16 @@ fn time_cells(array: &dyn Array) -> Option<ReadCell<'_>> {
                 Nanosecond => primitive::<DurationNanosecondType>(array, read),
             }
         }
-        DataType::Interval(IntervalUnit::YearMonth) => primitive::<IntervalYearMonthType>(array, |months| duration(months, 0, 0)),
-        DataType::Interval(IntervalUnit::DayTime) => {
-            primitive::<IntervalDayTimeType>(array, |it| duration(0, it.days, i128::from(it.milliseconds) * 1_000_000))
+        DataType::Interval(IntervalUnit::YearMonth) => {
+            primitive::<IntervalYearMonthType>(array, |months| duration(months, 0, 0))
         }
+        DataType::Interval(IntervalUnit::DayTime) => primitive::<IntervalDayTimeType>(array, |it| {
+            duration(0, it.days, i128::from(it.milliseconds) * 1_000_000)
+        }),
         DataType::Interval(IntervalUnit::MonthDayNano) => {
-            primitive::<IntervalMonthDayNanoType>(array, |it| duration(it.months, it.days, it.nanoseconds.into()))
+            primitive::<IntervalMonthDayNanoType>(array, |it| {
+                duration(it.months, it.days, it.nanoseconds.into())
+            })
         }
         _ => return None,
     })
@@ -144,7 +162,10 @@ fn each<'a, A: ArrayAccessor + 'a>(array: A, read: impl Fn(A::Item) -> Cell<'a> 
     Box::new(move |row| if array.is_null(row) { Cell::Missing } else { read(array.value(row)) })
 }
 
-fn primitive<'a, T: ArrowPrimitiveType>(array: &'a dyn Array, read: impl Fn(T::Native) -> Cell<'a> + 'a) -> ReadCell<'a> {
+fn primitive<'a, T: ArrowPrimitiveType>(
+    array: &'a dyn Array,
+    read: impl Fn(T::Native) -> Cell<'a> + 'a,
+) -> ReadCell<'a> {
     each(array.as_primitive::<T>(), read)
 }
 
@@ -172,7 +193,8 @@ fn double<'a>(double: f64) -> Cell<'a> {
 }
 
 fn decimal<'a>(digits: i128, scale: i8) -> Cell<'a> {
-    Decimal::new(digits, scale.into()).map_or_else(|| scientific(digits, scale), |decimal| Cell::Value(decimal.into()))
+    Decimal::new(digits, scale.into())
+        .map_or_else(|| scientific(digits, scale), |decimal| Cell::Value(decimal.into()))
 }
 
 fn scientific<'a>(digits: impl std::fmt::Display, scale: i8) -> Cell<'a> {
@@ -220,5 +242,7 @@ fn timestamp<'a>(time: Option<NaiveDateTime>, zone: Option<&str>) -> Cell<'a> {
 
 fn duration<'a>(months: i32, days: i32, nanos: i128) -> Cell<'a> {
     let duration = || Duration::new(months.try_into().ok()?, days.try_into().ok()?, nanos.try_into().ok()?);
-    duration().map_or(Cell::Unfit("a duration that is negative or too long"), |duration| Cell::Value(duration.into()))
+    duration().map_or(Cell::Unfit("a duration that is negative or too long"), |duration| {
+        Cell::Value(duration.into())
+    })
 }

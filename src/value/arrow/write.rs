@@ -15,10 +15,14 @@ use crate::value::{Column, DatetimeTz, Decimal, Value, ValueType, word_to_double
 /// Timestamps count microseconds unless some value needs nanoseconds. They have the values' zone if
 /// those share one, and otherwise UTC.
 pub(crate) fn to_arrow(parts: &[Column]) -> Result<Vec<ArrayRef>> {
-    let times = parts.iter().filter(|part| matches!(part.value_type(), ValueType::Datetime | ValueType::DatetimeTz));
+    let times =
+        parts.iter().filter(|part| matches!(part.value_type(), ValueType::Datetime | ValueType::DatetimeTz));
     let times = times.flat_map(|part| (0..part.len()).filter_map(|row| part.get(row)));
-    let needs_nanos = times.clone().any(|time| instant(&time).is_some_and(|it| !it.nanosecond().is_multiple_of(1000)));
-    let zone = shared_zone(times.filter_map(|time| if let Value::DatetimeTz(zoned) = time { Some(zoned) } else { None }));
+    let needs_nanos =
+        times.clone().any(|time| instant(&time).is_some_and(|it| !it.nanosecond().is_multiple_of(1000)));
+    let zone = shared_zone(
+        times.filter_map(|time| if let Value::DatetimeTz(zoned) = time { Some(zoned) } else { None }),
+    );
     parts.iter().map(|part| array(part, needs_nanos, &zone)).collect()
 }
 
@@ -27,25 +31,41 @@ fn array(column: &Column, needs_nanos: bool, zone: &str) -> Result<ArrayRef> {
     let zone = (column.value_type() == ValueType::DatetimeTz).then(|| zone.into());
     Ok(match column.value_type() {
         ValueType::Boolean => Arc::new(BooleanArray::from_iter(words.map(|word| Some(word? != 0)))),
-        ValueType::Integer => Arc::new(PrimitiveArray::<Int64Type>::from_iter(words.map(|word| word.map(word_to_integer)))),
-        ValueType::Double => Arc::new(PrimitiveArray::<Float64Type>::from_iter(words.map(|word| word.map(word_to_double)))),
-        ValueType::String => Arc::new(StringArray::from_iter(words.map(|word| str::from_utf8(column.pooled(word?)).ok()))),
+        ValueType::Integer => {
+            Arc::new(PrimitiveArray::<Int64Type>::from_iter(words.map(|word| word.map(word_to_integer))))
+        }
+        ValueType::Double => {
+            Arc::new(PrimitiveArray::<Float64Type>::from_iter(words.map(|word| word.map(word_to_double))))
+        }
+        ValueType::String => {
+            Arc::new(StringArray::from_iter(words.map(|word| str::from_utf8(column.pooled(word?)).ok())))
+        }
         ValueType::Decimal => {
             let units = |value: &Value| Some(value.to_decimal()?.units());
             primitive::<Decimal128Type>(column, DataType::Decimal128(38, Decimal::DIGITS as i8), units)?
         }
-        ValueType::Date => {
-            primitive::<Date32Type>(column, DataType::Date32, |value| Some(value.to_datetime()?.date().to_epoch_days()))?
-        }
+        ValueType::Date => primitive::<Date32Type>(column, DataType::Date32, |value| {
+            Some(value.to_datetime()?.date().to_epoch_days())
+        })?,
         ValueType::Datetime | ValueType::DatetimeTz if needs_nanos => {
             let nanos = |value: &Value| instant(value)?.and_utc().timestamp_nanos_opt();
-            primitive::<TimestampNanosecondType>(column, DataType::Timestamp(TimestampNanosecondType::UNIT, zone), nanos)?
+            primitive::<TimestampNanosecondType>(
+                column,
+                DataType::Timestamp(TimestampNanosecondType::UNIT, zone),
+                nanos,
+            )?
         }
         ValueType::Datetime | ValueType::DatetimeTz => {
             let micros = |value: &Value| Some(instant(value)?.and_utc().timestamp_micros());
-            primitive::<TimestampMicrosecondType>(column, DataType::Timestamp(TimestampMicrosecondType::UNIT, zone), micros)?
+            primitive::<TimestampMicrosecondType>(
+                column,
+                DataType::Timestamp(TimestampMicrosecondType::UNIT, zone),
+                micros,
+            )?
         }
-        ValueType::Duration => primitive::<IntervalMonthDayNanoType>(column, IntervalMonthDayNanoType::DATA_TYPE, interval)?,
+        ValueType::Duration => {
+            primitive::<IntervalMonthDayNanoType>(column, IntervalMonthDayNanoType::DATA_TYPE, interval)?
+        }
     })
 }
 
@@ -54,8 +74,14 @@ fn primitive<T: ArrowPrimitiveType>(
     data_type: DataType,
     convert: impl Fn(&Value) -> Option<T::Native>,
 ) -> Result<ArrayRef> {
-    let unfit = |value| Error::new(ErrorKind::Limit, format!("{value} is outside the range of its column's type, {data_type}"));
-    let cells = (0..column.len()).map(|row| column.get(row).map(|value| convert(&value).ok_or_else(|| unfit(value))).transpose());
+    let unfit = |value| {
+        Error::new(
+            ErrorKind::Limit,
+            format!("{value} is outside the range of its column's type, {data_type}"),
+        )
+    };
+    let cells = (0..column.len())
+        .map(|row| column.get(row).map(|value| convert(&value).ok_or_else(|| unfit(value))).transpose());
     let array = PrimitiveArray::<T>::from_iter(cells.collect::<Result<Vec<_>>>()?);
     Ok(Arc::new(array.with_data_type(data_type)))
 }
@@ -66,7 +92,11 @@ fn instant(value: &Value) -> Option<NaiveDateTime> {
 
 fn interval(value: &Value) -> Option<IntervalMonthDayNano> {
     let Value::Duration(it) = value else { return None };
-    Some(IntervalMonthDayNano::new(it.months().try_into().ok()?, it.days().try_into().ok()?, it.nanos().try_into().ok()?))
+    Some(IntervalMonthDayNano::new(
+        it.months().try_into().ok()?,
+        it.days().try_into().ok()?,
+        it.nanos().try_into().ok()?,
+    ))
 }
 
 fn shared_zone(times: impl Iterator<Item = DatetimeTz>) -> String {
@@ -74,7 +104,12 @@ fn shared_zone(times: impl Iterator<Item = DatetimeTz>) -> String {
     match zones.next().filter(|&first| zones.all(|other| other == first)) {
         Some(Ok(name)) => name.to_owned(),
         Some(Err(seconds)) if seconds != 0 && seconds % 60 == 0 => {
-            format!("{}{:02}:{:02}", if seconds < 0 { '-' } else { '+' }, seconds.abs() / 3600, seconds.abs() / 60 % 60)
+            format!(
+                "{}{:02}:{:02}",
+                if seconds < 0 { '-' } else { '+' },
+                seconds.abs() / 3600,
+                seconds.abs() / 60 % 60
+            )
         }
         _ => "UTC".to_owned(),
     }

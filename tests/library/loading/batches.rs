@@ -25,7 +25,8 @@ fn interrupted(load: Load<'static>, rows: u64) -> Load<'static> {
 
 #[test]
 fn upsert_gives_one_result_for_any_batch_size_and_a_rerun_changes_nothing() {
-    let query = "given $id: integer, $score: double; put $x isa item, has id == $id; update $x has score == $score;";
+    let query =
+        "given $id: integer, $score: double; put $x isa item, has id == $id; update $x has score == $score;";
     let data = (0..60).fold("id,score\n".to_owned(), |text, row| text + &format!("{},{row}\n", row * 7 % 13));
     let results = [1, 2, 7, 60, 1000].map(|rows| {
         let (db, load) = (items(), Load::new(query).batch_rows(rows));
@@ -43,13 +44,18 @@ fn upsert_gives_one_result_for_any_batch_size_and_a_rerun_changes_nothing() {
 #[test]
 fn resumed_load_takes_each_row_once_even_from_a_stream() {
     let (db, data) = (items(), numbers(25));
-    let error = interrupted(Load::new(INSERT).batch_rows(10), 10).read(&db, "data", data.as_bytes()).unwrap_err();
+    let error =
+        interrupted(Load::new(INSERT).batch_rows(10), 10).read(&db, "data", data.as_bytes()).unwrap_err();
     assert_eq!((error.kind(), ids(&db).len()), (ErrorKind::Cancelled, 10));
     assert_fails(Load::new(INSERT).read(&db, "data", data.as_bytes()), &["unfinished", "--resume"]);
-    assert_fails(Load::new(INSERT).resume().read(&db, "data", data.replace('3', "4").as_bytes()), &["data has changed"]);
+    assert_fails(
+        Load::new(INSERT).resume().read(&db, "data", data.replace('3', "4").as_bytes()),
+        &["data has changed"],
+    );
 
     let committed = RefCell::new(Vec::new());
-    let load = Load::new(INSERT).resume().on_progress(|progress| committed.borrow_mut().push(progress.committed));
+    let load =
+        Load::new(INSERT).resume().on_progress(|progress| committed.borrow_mut().push(progress.committed));
     let summary = load.read(&db, "data", data.as_bytes()).unwrap();
     committed.borrow_mut().dedup();
     assert_eq!((summary.skipped, summary.read, committed.take()), (10, 15, vec![0, 10, 15]));
@@ -66,7 +72,10 @@ fn resume_refuses_a_changed_file_or_query_but_not_a_moved_file_or_another_load()
     interrupted(Load::new(INSERT).batch_rows(10), 20).file(&db, &data).unwrap_err();
     Load::new(INSERT).batch_rows(10).file(&db, &other).unwrap();
 
-    assert_fails(Load::new(&INSERT.replace("insert", "put")).resume().file(&db, &data), &["the query has changed"]);
+    assert_fails(
+        Load::new(&INSERT.replace("insert", "put")).resume().file(&db, &data),
+        &["the query has changed"],
+    );
     fs::rename(&data, &moved).unwrap();
     fs::write(&data, numbers(30).replace("29", "92")).unwrap();
     assert_fails(Load::new(INSERT).resume().file(&db, &data), &["data.csv has changed"]);
@@ -81,7 +90,10 @@ fn resume_refuses_a_changed_file_or_query_but_not_a_moved_file_or_another_load()
 fn bad_row_keeps_earlier_batches_and_resume_can_then_set_it_aside() {
     let (db, folder) = (items(), tempfile::tempdir().unwrap());
     let (data, rejects) = (numbers(9).replace('7', "x"), folder.path().join("bad.csv"));
-    assert_fails(Load::new(INSERT).batch_rows(3).read(&db, "data", data.as_bytes()), &["line 9", "first 6 rows are committed"]);
+    assert_fails(
+        Load::new(INSERT).batch_rows(3).read(&db, "data", data.as_bytes()),
+        &["line 9", "first 6 rows are committed"],
+    );
     Load::new(INSERT).resume().rejects(&rejects).read(&db, "data", data.as_bytes()).unwrap();
     assert_eq!(ids(&db), [0, 1, 2, 3, 4, 5, 6, 8]);
     assert!(fs::read_to_string(rejects).unwrap().starts_with("id,rejected-because\nx,"));
@@ -90,7 +102,10 @@ fn bad_row_keeps_earlier_batches_and_resume_can_then_set_it_aside() {
 #[test]
 fn trial_of_the_first_rows_can_be_carried_on() {
     let (db, data) = (items(), numbers(9));
-    assert_eq!(Load::new(INSERT).batch_rows(3).max_rows(4).read(&db, "data", data.as_bytes()).unwrap().read, 4);
+    assert_eq!(
+        Load::new(INSERT).batch_rows(3).max_rows(4).read(&db, "data", data.as_bytes()).unwrap().read,
+        4
+    );
     assert_eq!(Load::new(INSERT).resume().read(&db, "data", data.as_bytes()).unwrap().read, 5);
     assert_eq!(ids(&db).len(), 9);
 }

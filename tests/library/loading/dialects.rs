@@ -25,7 +25,8 @@ fn delimited(delimiter: &str) -> String {
 fn column(name: &str, cells: &[&str], set: impl FnOnce(&mut Dialect)) -> Result<Vec<String>> {
     let rows: String = cells.iter().enumerate().map(|(id, cell)| format!("{id}\t{cell}\n")).collect();
     let (found, _) = load_items(format!("id\t{name}\n{rows}"), set)?;
-    let value = |line| serde_json::from_str::<serde_json::Value>(line).unwrap()[name].to_string().replace('"', "");
+    let value =
+        |line| serde_json::from_str::<serde_json::Value>(line).unwrap()[name].to_string().replace('"', "");
     Ok(found.lines().map(value).collect())
 }
 
@@ -64,7 +65,10 @@ fn header_may_be_spelled_loosely_and_have_a_title_above() {
     assert!(summary.warnings[0].contains("Items, by id"), "{summary:?}");
     assert_fails(load_items(CLEAN.replacen("id", "key", 1), |_| {}), &["no column is named `id`", "\"key\""]);
     assert_fails(load_items("a,b\n1,x\n2,y\n3,id\n4,z\n", |_| {}), &["may be the header", "--skip-lines"]);
-    assert_eq!(load_items(format!("{}{CLEAN}", "id\n".repeat(99)), |it| it.skip_lines = Some(99)).unwrap().0, clean());
+    assert_eq!(
+        load_items(format!("{}{CLEAN}", "id\n".repeat(99)), |it| it.skip_lines = Some(99)).unwrap().0,
+        clean()
+    );
     assert_fails(load_items("ID,Id\n1,2\n", |_| {}), &["columns 1 and 2"]);
     assert!(load_items("id\n1\n", |_| {}).unwrap().1.warnings[0].contains("`full-name`"));
 }
@@ -112,7 +116,8 @@ fn code_page_must_be_named() {
 
 #[test]
 fn json_may_be_lines_an_array_or_indented_objects() {
-    let objects: Vec<serde_json::Value> = clean().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let objects: Vec<serde_json::Value> =
+        clean().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let array = serde_json::to_string_pretty(&objects).unwrap();
     assert_same(clean());
     assert_same(clean().replace("full-name", "Full Name").replace('\n', ",\r\n\r\n"));
@@ -126,7 +131,8 @@ fn json_may_be_lines_an_array_or_indented_objects() {
     assert_fails(load_items("{\"id\": 1}\n{\"id\": [2]}", |_| {}), &["line 2", "not a single value"]);
     assert!(load_items("{\"id\": 1}", |_| {}).unwrap().1.warnings[0].contains("`full-name`"));
     assert_fails(load_items("{\"rows\": []}", |_| {}), &["no key is named `id`", "\"rows\""]);
-    let exact = load_items(r#"{"id": 1, "price": 1234567890.1234567890123, "full-name": ""}"#, |_| {}).unwrap().0;
+    let exact =
+        load_items(r#"{"id": 1, "price": 1234567890.1234567890123, "full-name": ""}"#, |_| {}).unwrap().0;
     assert!(exact.contains("1234567890.1234567890123dec") && exact.contains(r#""full-name":"""#), "{exact}");
 }
 
@@ -157,7 +163,8 @@ fn dates_are_read_by_what_the_whole_file_shows() {
     let dates = |cells| column("born", cells, |_| {});
     assert_eq!(dates(&["03/04/2024", "31.01.2024"]).unwrap(), ["2024-04-03", "2024-01-31"]);
     assert_eq!(dates(&["3/4/2024", "1/31/2024"]).unwrap(), ["2024-03-04", "2024-01-31"]);
-    let named = ["4 Mar 2024", "March 4th, 2024", "Mon, 04-MAR-2024", "2024/3/4", "20240304", "2024-03-04 00:00:00"];
+    let named =
+        ["4 Mar 2024", "March 4th, 2024", "Mon, 04-MAR-2024", "2024/3/4", "20240304", "2024-03-04 00:00:00"];
     assert_eq!(dates(&named).unwrap(), ["2024-03-04"; 6]);
     assert_fails(dates(&["03/04/2024"]), &["2024-04-03 or 2024-03-04", "--date-order"]);
     assert_fails(dates(&["31/01/24"]), &["four digits"]);
@@ -193,7 +200,10 @@ fn large_file_is_cut_between_rows_and_surveyed_to_its_end() {
     let total = "match $x isa item, has score $score; reduce $sum = sum($score);";
     assert_eq!(db.run(total).unwrap().single::<f64>().unwrap(), ROWS as f64 * 1500.0 + 0.5);
     assert_eq!(db.run("match $name isa full-name;").unwrap().count(), 2);
-    assert_fails(load_items(format!("{csv}x;;\r\n"), |_| {}), &[&format!("line {},", 2 * ROWS + 3).replace(',', ":")]);
+    assert_fails(
+        load_items(format!("{csv}x;;\r\n"), |_| {}),
+        &[&format!("line {},", 2 * ROWS + 3).replace(',', ":")],
+    );
 
     let json = contents(&db);
     let array = format!("[{}]", json.trim_end().replace('\n', ",\n"));

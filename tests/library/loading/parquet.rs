@@ -16,8 +16,11 @@ fn every_value_type_survives_parquet() {
         assert_eq!(found, contents(&db));
     };
     assert_survives();
-    db.run("insert $x isa item, has id 4, has span PT0.000000001S, has seen 2024-01-01T00:00:00.000000001,
-        has price 9223372036854775807.9999999999999999999dec;").unwrap();
+    db.run(
+        "insert $x isa item, has id 4, has span PT0.000000001S, has seen 2024-01-01T00:00:00.000000001,
+        has price 9223372036854775807.9999999999999999999dec;",
+    )
+    .unwrap();
     assert_survives();
 }
 
@@ -42,7 +45,8 @@ fn time_that_no_timestamp_can_hold_is_refused() {
 
 #[test]
 fn columns_convert_only_exactly_and_bad_rows_are_rejected_as_json() {
-    let file = written(&items(), "match { let $id = 1.0; } or { let $id = 2.5; }; sort $id;", Format::Parquet);
+    let file =
+        written(&items(), "match { let $id = 1.0; } or { let $id = 2.5; }; sort $id;", Format::Parquet);
     assert_fails(load_items(&file, |_| {}), &["row 2", "column \"id\"", "\"2.5\" is not an integer"]);
     let (db, rejects) = (items(), tempfile::NamedTempFile::new().unwrap());
     Load::new(&insert_items()).rejects(rejects.path()).read(&db, "data", &file[..]).unwrap();

@@ -6,7 +6,8 @@ use typelog::ErrorKind;
 
 use super::*;
 
-const PRICES: &str = "given $id: integer, $price: decimal; insert $x isa item, has id == $id, has price == $price;";
+const PRICES: &str =
+    "given $id: integer, $price: decimal; insert $x isa item, has id == $id, has price == $price;";
 const LINKS: &str = "given $a: integer, $b: integer;
     match $x isa item, has id == $a; $y isa item, has id == $b; insert link (side: $x, side: $y);";
 
@@ -21,7 +22,10 @@ fn load(db: &Database, load: Load, data: &str) -> (Summary, String) {
 fn first_bad_row_is_named_and_nothing_is_loaded() {
     let db = items();
     let failure = |data: &str| Load::new(PRICES).read(&db, "prices.csv", data.as_bytes());
-    assert_fails(failure("id,Price\n1,2\n\n2,ten\n"), &["prices.csv, line 4", "column \"Price\"", "\"ten\" is not a decimal"]);
+    assert_fails(
+        failure("id,Price\n1,2\n\n2,ten\n"),
+        &["prices.csv, line 4", "column \"Price\"", "\"ten\" is not a decimal"],
+    );
     assert_fails(failure("id,price\n1,2\n2\n"), &["line 3", "has 1 cell"]);
     assert_fails(failure("id,price\n1,2\n2,\"3\n3,4\n"), &["line 3", "never closed"]);
     assert_fails(failure("id,price\n1,2\n2,-3\n3,4\n"), &["line 3", "$price = -3.0dec", "@range"]);
@@ -41,7 +45,14 @@ fn only_bad_rows_are_set_aside_and_they_load_once_corrected() {
     // Uncorrected, every row is rejected again, but for the one whose stray quote is now quoted.
     let (again, _) = load(&db, Load::new(PRICES), &rejects);
     assert_eq!((again.inserted, again.rejected), (1, 5));
-    let fixes = [("2;ten;", "2;2;"), ("3;-3;", "3;3;"), ("1;4;", "4;4;"), ("5;5;", "5;5;e;"), ("g;h", "g"), ("6;6;", "9;9;")];
+    let fixes = [
+        ("2;ten;", "2;2;"),
+        ("3;-3;", "3;3;"),
+        ("1;4;", "4;4;"),
+        ("5;5;", "5;5;e;"),
+        ("g;h", "g"),
+        ("6;6;", "9;9;"),
+    ];
     let corrected = fixes.iter().fold(rejects, |text, (from, to)| text.replace(from, to));
     assert_eq!(load(&db, Load::new(PRICES), &corrected).0.rejected, 0);
     assert_eq!(ids(&db), [1, 2, 3, 4, 5, 6, 7, 8, 9]);
@@ -68,13 +79,21 @@ fn rejected_json_is_json_lines() {
 
 #[test]
 fn rows_that_break_a_rule_checked_at_commit_are_found_too() {
-    let query = "given $id: integer, $price: decimal; put $x isa item, has id == $id; insert $x has price == $price;";
-    let rows: String = (0..600).map(|row| format!("{},{row}\n", if row % 50 == 49 { row - 7 } else { row })).collect();
+    let query =
+        "given $id: integer, $price: decimal; put $x isa item, has id == $id; insert $x has price == $price;";
+    let rows: String =
+        (0..600).map(|row| format!("{},{row}\n", if row % 50 == 49 { row - 7 } else { row })).collect();
     let (db, data) = (items(), format!("id,price\n{rows}"));
     assert_fails(Load::new(query).read(&db, "data", data.as_bytes()), &["line 51", "$price = 49.0dec"]);
     let (summary, rejects) = load(&db, Load::new(query), &data);
     assert_eq!((summary.rejected, ids(&db).len()), (12, 588));
-    assert!(rejects.lines().skip(1).zip((42..).step_by(50)).all(|(row, id)| row.starts_with(&format!("{id},{}", id + 7))));
+    assert!(
+        rejects
+            .lines()
+            .skip(1)
+            .zip((42..).step_by(50))
+            .all(|(row, id)| row.starts_with(&format!("{id},{}", id + 7)))
+    );
     db.check().unwrap();
 }
 
@@ -88,7 +107,10 @@ fn rows_that_match_nothing_are_counted_and_can_be_made_bad() {
     assert_eq!(summary.to_string(), "4 rows read, 1 inserted, 0 matched, 0 updated, 2 unmatched, 1 rejected");
     let (summary, rejects) = load(&db, Load::new(LINKS).require_match(true), data);
     assert_eq!((summary.unmatched, summary.rejected, rejects.lines().count()), (0, 3, 4));
-    assert_fails(Load::new(LINKS).require_match(true).read(&db, "data", &b"a,b\n1,9\n"[..]), &["line 2", "found nothing"]);
+    assert_fails(
+        Load::new(LINKS).require_match(true).read(&db, "data", &b"a,b\n1,9\n"[..]),
+        &["line 2", "found nothing"],
+    );
 }
 
 #[test]

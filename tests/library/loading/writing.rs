@@ -17,7 +17,8 @@ fn what_is_written_loads_as_the_same_items() {
 #[test]
 fn text_cannot_become_a_formula_unless_raw_and_numbers_are_left_alone() {
     let db = Database::in_memory();
-    let query = r#"match let $a = "=1"; let $b = " @x"; let $c = "-1"; let $d = -1.5dec; select $a, $b, $c, $d;"#;
+    let query =
+        r#"match let $a = "=1"; let $b = " @x"; let $c = "-1"; let $d = -1.5dec; select $a, $b, $c, $d;"#;
     assert_eq!(text(&db, query, Format::Csv), "a,b,c,d\n'=1,' @x,'-1,-1.5\n");
     let (mut options, mut out) = (WriteOptions::from(Format::Csv), Vec::new());
     options.raw = true;

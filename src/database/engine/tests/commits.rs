@@ -150,7 +150,8 @@ fn endless_updates_leave_memory_and_files_bounded() {
 fn failed_automatic_checkpoint_is_a_warning_and_commits_go_on() {
     let disk = Disk::default();
     drop(started(&disk, &Settings::default()));
-    let engine = model::open_with(&disk, HOME, &Settings { checkpoint_floor: 0, ..Settings::default() }).unwrap();
+    let engine =
+        model::open_with(&disk, HOME, &Settings { checkpoint_floor: 0, ..Settings::default() }).unwrap();
     disk.state().fault = Some((0, Fault::Full));
     churn(&engine, 0..1);
     assert!(engine.take_warnings()[0].contains("automatic checkpoint failed"));

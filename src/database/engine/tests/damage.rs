@@ -34,7 +34,13 @@ fn sample() -> Sample {
     let (items, end) = (model::read(&engine.current()).unwrap(), engine.info().log_bytes);
     let abandoned = disk.image();
     drop(engine);
-    Sample { closed: disk.image(), abandoned, items, items_before_last, last_record: start as usize..end as usize }
+    Sample {
+        closed: disk.image(),
+        abandoned,
+        items,
+        items_before_last,
+        last_record: start as usize..end as usize,
+    }
 }
 
 fn with_file(image: &Image, path: &str, change: impl FnOnce(&mut Vec<u8>)) -> Image {
@@ -54,7 +60,8 @@ fn positions(image: &Image, path: &str) -> impl Iterator<Item = usize> + use<> {
 fn read(image: Image, culprit: &str) -> Option<(Items, Vec<String>)> {
     let (before, disk) = (image.files(), Disk::with(image));
     let read = || -> Result<_> {
-        let engine = model::open(&disk, Access::Write).inspect_err(|_| assert!(disk.image().files() == before))?;
+        let engine =
+            model::open(&disk, Access::Write).inspect_err(|_| assert!(disk.image().files() == before))?;
         let items = model::read(&engine.current());
         assert!(items.is_ok() || engine.check().is_err(), "`check` misses damage that a query meets");
         Ok((items?, engine.take_warnings()))

@@ -45,8 +45,9 @@ pub fn naming(ids: impl IntoIterator<Item = i64>, name: &str) -> Edit {
 /// Mostly a few rows, which the log holds inline, and sometimes enough to be held as runs.
 pub fn random_edit(rng: &mut Rng) -> Edit {
     let rows = if rng.u8(..5) == 0 { rng.usize(40..120) } else { rng.usize(..4) };
-    let mut edit: Edit =
-        (0..rows).map(|_| (rng.i64(0..200), (rng.u8(..4) > 0).then(|| format!("name {}", rng.u8(..))))).collect();
+    let mut edit: Edit = (0..rows)
+        .map(|_| (rng.i64(0..200), (rng.u8(..4) > 0).then(|| format!("name {}", rng.u8(..)))))
+        .collect();
     // One item always changes, so that no commit is empty and no two states are alike.
     edit.insert(-1, Some(format!("change {}", rng.u64(..))));
     edit
@@ -72,21 +73,32 @@ pub fn commit(engine: &Engine, edit: &Edit) -> Result<()> {
 
 pub fn write(writer: &mut Writer, edit: &Edit) -> Result<()> {
     let [item, id, name] = types(writer.version()).expect("a schema");
-    let (mut named, mut names, mut deleted, mut new_ids, mut new_names) = (vec![], vec![], vec![], vec![], vec![]);
+    let (mut named, mut names, mut deleted, mut new_ids, mut new_names) =
+        (vec![], vec![], vec![], vec![], vec![]);
     for (&key, text) in edit {
         let mut found = Vec::new();
         let ids = writer.version().table(TableKey::Has { owner: item, attribute: id });
         ids.probe(Direction::Reverse, integer_to_word(key), &mut found)?;
         match (found.first(), text) {
-            (Some(&object), Some(text)) => {named.push(object); names.push(text);}
-            (None, Some(text)) => {new_ids.push(integer_to_word(key)); new_names.push(text);}
+            (Some(&object), Some(text)) => {
+                named.push(object);
+                names.push(text);
+            }
+            (None, Some(text)) => {
+                new_ids.push(integer_to_word(key));
+                new_names.push(text);
+            }
             (found, None) => deleted.extend(found),
         }
     }
     let created: Vec<Word> = writer.create_objects(item, new_ids.len())?.collect();
     writer.add_has(id, &created, &new_ids)?;
     let mut codes = Vec::new();
-    writer.intern(ValueType::String, names.iter().chain(&new_names).map(|text| text.as_bytes()), &mut codes)?;
+    writer.intern(
+        ValueType::String,
+        names.iter().chain(&new_names).map(|text| text.as_bytes()),
+        &mut codes,
+    )?;
     writer.replace_has(name, &[named, created].concat(), &codes)?;
     writer.remove_objects(&deleted).map(drop)
 }

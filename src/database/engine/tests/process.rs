@@ -31,7 +31,8 @@ pub fn workload(seed: u64) -> Vec<Step> {
     let mut rng = Rng::with_seed(seed);
     let choices = [Commit, Commit, Commit, Commit, Sync, Checkpoint, OverlappedCheckpoint, OPEN, OPEN_LAZY];
     let tail = (0..if seed == 0 { 0 } else { 12 }).map(|_| choices[rng.usize(..choices.len())]);
-    let start = [OPEN, Commit, Commit, OverlappedCheckpoint, OPEN_LAZY, Commit, Sync, Commit, Commit, Checkpoint];
+    let start =
+        [OPEN, Commit, Commit, OverlappedCheckpoint, OPEN_LAZY, Commit, Sync, Commit, Commit, Checkpoint];
     start.into_iter().chain(tail).chain([Commit, Close]).collect()
 }
 
@@ -93,7 +94,15 @@ pub struct Process<'a> {
 impl<'a> Process<'a> {
     /// `disk` holds the moment's image.
     pub fn new(disk: Disk, Moment { promise, story, .. }: Moment, rng: &'a mut Rng) -> Self {
-        Self { disk, engine: None, durability: Durability::Immediate, promise, story, moments: Vec::new(), rng }
+        Self {
+            disk,
+            engine: None,
+            durability: Durability::Immediate,
+            promise,
+            story,
+            moments: Vec::new(),
+            rng,
+        }
     }
 
     /// Takes the steps until one fails.
@@ -139,7 +148,9 @@ impl<'a> Process<'a> {
     fn open(&mut self, access: Access, durability: Durability) -> Result<()> {
         self.close();
         let engine = match model::open_with(&self.disk, HOME, &model::settings(access, durability)) {
-            Err(error) if self.promise.commits == 0 && error.message().contains("no database") => return Ok(()),
+            Err(error) if self.promise.commits == 0 && error.message().contains("no database") => {
+                return Ok(());
+            }
             outcome => outcome?,
         };
         let (story, commits) = (&self.story, engine.info().commits);
@@ -196,4 +207,3 @@ impl<'a> Process<'a> {
         self.moments
     }
 }
-

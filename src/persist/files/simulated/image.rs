@@ -48,7 +48,8 @@ impl Renaming {
     }
 
     fn is_in(&self, directory: &Path) -> bool {
-        self.from.as_ref().or(self.to.as_ref().map(|to| &to.0)).and_then(|path| path.parent()) == Some(directory)
+        self.from.as_ref().or(self.to.as_ref().map(|to| &to.0)).and_then(|path| path.parent())
+            == Some(directory)
     }
 }
 
@@ -89,7 +90,8 @@ impl Edit {
                 rng.fill(&mut file[known..]);
             }
         }
-        let mut keep = |from: usize, to: usize| Self::Write(offset + from, bytes[from..to].to_vec()).apply(file);
+        let mut keep =
+            |from: usize, to: usize| Self::Write(offset + from, bytes[from..to].to_vec()).apply(file);
         match rng.u8(..3) {
             0 => keep(0, rng.usize(..bytes.len())),
             1 => keep(rng.usize(..bytes.len()), bytes.len()),

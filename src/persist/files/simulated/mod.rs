@@ -66,7 +66,9 @@ impl State {
         match self.fault {
             Some((at, Fault::Once)) if now == at => Err(io::Error::other("simulated failure")),
             Some((at, Fault::Always)) if now >= at => Err(io::Error::other("simulated failure")),
-            Some((at, Fault::Full)) if now >= at && effect == Effect::TakesRoom => Err(ErrorKind::StorageFull.into()),
+            Some((at, Fault::Full)) if now >= at && effect == Effect::TakesRoom => {
+                Err(ErrorKind::StorageFull.into())
+            }
             _ => Ok(()),
         }
     }
@@ -76,7 +78,10 @@ impl State {
     fn heeds_sync(&mut self, path: &Path) -> bool {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let is_backup = name.starts_with('.');
-        let site = (Location::caller(), if is_backup { "backup".into() } else { name.replace(char::is_numeric, "") });
+        let site = (
+            Location::caller(),
+            if is_backup { "backup".into() } else { name.replace(char::is_numeric, "") },
+        );
         self.syncs += 1;
         self.sync_sites.insert(site.clone());
         self.omitted_sync != Some(site)
@@ -157,7 +162,9 @@ impl FileSystem for Disk {
 
     fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn File>> {
         match self.step(Effect::Reads)?.require(path)? {
-            Node::File(index) => Ok(Box::new(OpenFile { disk: self.clone(), path: path.into(), index, mode })),
+            Node::File(index) => {
+                Ok(Box::new(OpenFile { disk: self.clone(), path: path.into(), index, mode }))
+            }
             Node::Directory => Err(ErrorKind::IsADirectory.into()),
         }
     }
@@ -189,7 +196,9 @@ impl OpenFile {
         let state = self.disk.step(Effect::Reads)?;
         let cached = &state.image.contents[self.index].cached;
         let mut copy = AlignedVec::new();
-        copy.extend_from_slice(cached.get(range.start as usize..range.end as usize).ok_or(ErrorKind::UnexpectedEof)?);
+        copy.extend_from_slice(
+            cached.get(range.start as usize..range.end as usize).ok_or(ErrorKind::UnexpectedEof)?,
+        );
         Ok(copy)
     }
 }
