@@ -2,7 +2,7 @@
 
 use super::batch::Batch;
 use super::context::Context;
-use super::evaluate::{value, words};
+use super::evaluate::{Operand, value, words};
 use crate::error::Result;
 use crate::plan::expression::{Expression, Term};
 use crate::value::{
@@ -24,25 +24,24 @@ pub(super) fn kernel(
     Ok(match (&expression.term, expression.value_type, wanted) {
         (_, Some(Integer), Double) => {
             let integers = operand(expression, Integer)?;
-            map(rows, |row| Some(double_to_word(word_to_integer(integers.get(row)) as f64)))
+            map(&integers, rows, |word| Some(double_to_word(word_to_integer(word) as f64)))
         }
         (Term::Widen(narrow), ..) => Some(operand(narrow, wanted)?.into_column(rows)),
         (Term::Binary(operator, left, right), Some(Integer), Integer) => {
             let (left, right) = (operand(left, Integer)?, operand(right, Integer)?);
-            let apply = |operator: Operator, row| {
-                operator.on_integers(word_to_integer(left.get(row)), word_to_integer(right.get(row)))
+            let apply = |operator: Operator, left, right| {
+                operator.on_integers(word_to_integer(left), word_to_integer(right)).map(integer_to_word)
             };
-            map(rows, |row| apply(*operator, row).map(integer_to_word))
+            operate(*operator, &left, &right, rows, apply)
         }
         (Term::Binary(operator, left, right), Some(Double), Double)
             if is_machine_number(left) && is_machine_number(right) =>
         {
             let (left, right) = (operand(left, Double)?, operand(right, Double)?);
-            map(rows, |row| {
-                operator
-                    .on_doubles(word_to_double(left.get(row)), word_to_double(right.get(row)))
-                    .map(double_to_word)
-            })
+            let apply = |operator: Operator, left, right| {
+                operator.on_doubles(word_to_double(left), word_to_double(right)).map(double_to_word)
+            };
+            operate(*operator, &left, &right, rows, apply)
         }
         (
             Term::Builtin(builtin @ (Builtin::Floor | Builtin::Ceil | Builtin::Round), arguments),
@@ -50,7 +49,7 @@ pub(super) fn kernel(
             Integer,
         ) if arguments[0].value_type == Some(Double) => {
             let doubles = operand(&arguments[0], Double)?;
-            map(rows, |row| whole(*builtin, word_to_double(doubles.get(row))).map(integer_to_word))
+            map(&doubles, rows, |word| whole(*builtin, word_to_double(word)).map(integer_to_word))
         }
         (
             Term::Builtin(builtin @ (Builtin::Min | Builtin::Max), arguments),
@@ -58,12 +57,14 @@ pub(super) fn kernel(
             _,
         ) if own == wanted => {
             let (left, right) = (operand(&arguments[0], own)?, operand(&arguments[1], own)?);
-            let pick = if *builtin == Builtin::Min { Word::min } else { Word::max };
-            map(rows, |row| Some(pick(left.get(row), right.get(row))))
+            let is_least = *builtin == Builtin::Min;
+            zip(&left, &right, rows, |left, right| {
+                Some(if (left < right) == is_least { left } else { right })
+            })
         }
         (Term::Builtin(Builtin::Abs, arguments), Some(Integer), Integer) => {
             let integers = operand(&arguments[0], Integer)?;
-            map(rows, |row| word_to_integer(integers.get(row)).checked_abs().map(integer_to_word))
+            map(&integers, rows, |word| word_to_integer(word).checked_abs().map(integer_to_word))
         }
         (Term::Builtin(Builtin::Len, arguments), _, Integer) => {
             let codes = operand(&arguments[0], ValueType::String)?;
@@ -83,18 +84,59 @@ pub(super) fn kernel(
             let Some(nanos) = duration.fixed_nanos() else { return Ok(None) };
             let (datetimes, nanos) =
                 (operand(left, Datetime)?, if *operator == Operator::Add { nanos } else { -nanos });
-            map(rows, |row| shift_datetime(datetimes.get(row), nanos))
+            map(&datetimes, rows, |word| shift_datetime(word, nanos))
         }
         _ => None,
     })
 }
 
+/// Gives the cheap operators loops of their own, where choosing one for each row would cost more than it does.
+fn operate(
+    operator: Operator,
+    left: &Operand,
+    right: &Operand,
+    rows: usize,
+    apply: impl Fn(Operator, Word, Word) -> Option<Word>,
+) -> Option<Vec<Word>> {
+    match operator {
+        Operator::Add => zip(left, right, rows, |left, right| apply(Operator::Add, left, right)),
+        Operator::Subtract => zip(left, right, rows, |left, right| apply(Operator::Subtract, left, right)),
+        Operator::Multiply => zip(left, right, rows, |left, right| apply(Operator::Multiply, left, right)),
+        _ => zip(left, right, rows, |left, right| apply(operator, left, right)),
+    }
+}
+
 #[inline]
-fn map(rows: usize, compute: impl Fn(usize) -> Option<Word>) -> Option<Vec<Word>> {
-    let mut failed = false;
-    let words = (0..rows)
-        .map(|row| compute(row).unwrap_or_else(|| Word::from(std::mem::replace(&mut failed, true))))
-        .collect();
+fn zip(
+    left: &Operand,
+    right: &Operand,
+    rows: usize,
+    compute: impl Fn(Word, Word) -> Option<Word>,
+) -> Option<Vec<Word>> {
+    match (left, right) {
+        (_, &Operand::Constant(right)) => map(left, rows, |left| compute(left, right)),
+        (&Operand::Constant(left), _) => map(right, rows, |right| compute(left, right)),
+        (Operand::Column(left), Operand::Column(right)) => {
+            all_results(left.iter().zip(&right[..]).map(|(&left, &right)| compute(left, right)))
+        }
+    }
+}
+
+#[inline]
+fn map(operand: &Operand, rows: usize, compute: impl Fn(Word) -> Option<Word>) -> Option<Vec<Word>> {
+    match operand {
+        Operand::Constant(word) => Some(vec![compute(*word)?; rows]),
+        Operand::Column(words) => all_results(words.iter().map(|&word| compute(word))),
+    }
+}
+
+/// Unlike `collect`, it knows the length beforehand and has no branch for each row.
+#[inline]
+fn all_results(results: impl ExactSizeIterator<Item = Option<Word>>) -> Option<Vec<Word>> {
+    let (mut words, mut failed) = (vec![0; results.len()], false);
+    for (word, result) in words.iter_mut().zip(results) {
+        (*word, failed) = (result.unwrap_or(0), failed | result.is_none());
+    }
     (!failed).then_some(words)
 }
 

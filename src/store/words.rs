@@ -86,6 +86,18 @@ impl<'a> Words<'a> {
         words
     }
 
+    /// The words at some positions.
+    pub fn gather(self, positions: &[u32]) -> Vec<Word> {
+        let positions = positions.iter().map(|&at| at as usize);
+        match self {
+            Self::Range { first, .. } => positions.map(|at| first.wrapping_add(at as Word)).collect(),
+            Self::Narrow { base, offsets } => {
+                positions.map(|at| base.wrapping_add(offsets[at].into())).collect()
+            }
+            Self::Wide(words) => positions.map(|at| words[at]).collect(),
+        }
+    }
+
     /// Whether each word is greater than the one before.
     pub fn is_ascending(&self) -> bool {
         // Without an early exit these loops vectorise.

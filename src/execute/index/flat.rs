@@ -9,11 +9,15 @@ use crate::value::Word;
 
 /// Keys get an array with an entry for every word between them if that is at most this many for each.
 const SPARSEST: u64 = 16;
+/// Dense keys are told to have no gap among them in blocks of this many.
+const BLOCK: usize = 256;
 
 pub(super) struct Flat {
     pub run: Run,
     /// Built at the first look-up, as a scan has no use for it.
     locator: OnceLock<Locator>,
+    /// Where the values of each block of keys start, if it has no gap. Unlike the run's own starts, it stays in cache.
+    blocks: OnceLock<Vec<Option<u32>>>,
 }
 
 enum Locator {
@@ -25,32 +29,39 @@ enum Locator {
 
 impl Flat {
     pub fn new(run: Run) -> Self {
-        Self { run, locator: OnceLock::new() }
+        Self { run, locator: OnceLock::new(), blocks: OnceLock::new() }
     }
 
     /// The one value of each key, if the keys are dense and each of these has exactly one. Most look-ups of an
     /// attribute or a player are of this kind, and need no spans.
     pub fn sole_values(&self, keys: &[Word]) -> Result<Option<Vec<Word>>> {
-        let (view, bounds) = (self.run.view()?, self.run.key_bounds());
+        let view = self.run.view()?;
         // With many gaps between the keys, some row is sure to fall in one.
-        let is_full = self.run.len() == self.run.distinct_keys() && self.run.len() * 10 > view.keys.len() * 9;
-        let (true, Words::Range { first, .. }) = (is_full, view.keys) else { return Ok(None) };
-        if !keys.iter().fold(true, |all, key| all & bounds.contains(key)) {
-            return Ok(None);
+        let is_full = self.run.is_single_valued() && self.run.len() * 10 > view.keys.len() * 9;
+        let (true, Words::Range { first, count }) = (is_full, view.keys) else { return Ok(None) };
+        let index = |key: &Word| key.wrapping_sub(first).min(count as Word) as usize;
+        if let Some(start) = keys.first().map(index).filter(|start| start + keys.len() <= count)
+            && are_consecutive(keys)
+        {
+            let values = view.values.slice(view.start(start)..view.start(start + keys.len()));
+            return Ok((values.len() == keys.len()).then(|| values.to_vec()));
         }
-        let (mut found, last) = (0, self.run.len() - 1);
-        let positions = keys.iter().map(|key| {
-            let list = view.span((key - first) as usize);
-            found += list.end - list.start;
-            list.start.min(last)
-        });
-        let values = match view.values {
-            Words::Narrow { base, offsets } => {
-                positions.map(|at| base.wrapping_add(offsets[at].into())).collect()
-            }
-            values => positions.map(|at| values.get(at)).collect(),
+        let gapless = |start: usize| {
+            let is_gapless = start + BLOCK <= count && view.start(start + BLOCK) - view.start(start) == BLOCK;
+            is_gapless.then(|| view.start(start) as u32)
         };
-        Ok((found == keys.len()).then_some(values))
+        let blocks = self.blocks.get_or_init(|| (0..=count).step_by(BLOCK).map(gapless).collect());
+        let mut all_found = true;
+        let position = |at: usize| match blocks[at / BLOCK] {
+            Some(start) => start + (at % BLOCK) as u32,
+            None => {
+                all_found &= at < count && !view.span(at).is_empty();
+                view.start(at) as u32
+            }
+        };
+        // The values are read in a pass of their own, so that its cache misses overlap.
+        let positions: Vec<u32> = keys.iter().map(index).map(position).collect();
+        Ok(all_found.then(|| view.values.gather(&positions)))
     }
 
     pub fn spans(&self, keys: &[Word]) -> Result<Vec<Span>> {
@@ -88,6 +99,15 @@ impl Flat {
             },
         })
     }
+}
+
+/// Whether each word is one more than the last, as after a scan.
+fn are_consecutive(words: &[Word]) -> bool {
+    let [first, .., last] = *words else { return true };
+    // Without an early exit the loop vectorises.
+    last.wrapping_sub(first) == words.len() as Word - 1
+        && words.iter().zip(&words[1..]).fold(0, |off, (word, next)| off | (next.wrapping_sub(*word) ^ 1))
+            == 0
 }
 
 fn dense(first: Word, starts: &[u32], keys: &[Word]) -> Vec<Span> {

@@ -19,6 +19,8 @@ use crate::value::{Comparator, Value, Word, is_pooled};
 const BATCHES_IN_A_PIECE: usize = 32;
 /// What sorting needs for each row, beside a second copy of it.
 const BYTES_PER_ROW: usize = 32;
+/// If no more batches than this are wanted, each thread keeps its own first rows.
+const BATCHES_FOR_EACH_THREAD: usize = 4;
 
 pub(super) fn sort(
     sort: &Sort,
@@ -27,28 +29,71 @@ pub(super) fn sort(
     is_called: bool,
     scope: Scope,
 ) -> Result<(Batch, Charge)> {
-    let slots = carried.iter().copied().chain(sort.keys.iter().flat_map(|(place, _)| place.slots()));
-    let (mut all, mut charge) = (Batch::with_slots(slots), scope.job.budget.charge());
+    let slots = || carried.iter().copied().chain(sort.keys.iter().flat_map(|(place, _)| place.slots()));
     let wanted = sort
         .wanted
         .filter(|_| !is_called)
         .map_or(usize::MAX, |wanted| usize::try_from(wanted).unwrap_or(usize::MAX));
-    let mut cutoff: Option<Cutoff> = None;
-    while let Some(mut batch) = flow.next(scope)? {
-        if let Some(Cutoff { key, comparator, last }) = &cutoff {
-            let rows = rows_comparing(key, *comparator, last, &batch, &scope)?;
-            batch = batch.keep(&rows, &[]);
+    let new = || Contenders {
+        sort,
+        wanted,
+        rows: Batch::with_slots(slots()),
+        arrivals: Vec::new(),
+        cutoff: None,
+        charge: scope.job.budget.charge(),
+    };
+    let mut all = new();
+    if wanted <= BATCHES_FOR_EACH_THREAD * scope.batch_rows() {
+        let parts = flow.fold(scope, new, |part, batch, order, scope| part.add(batch, Some(order), scope))?;
+        for mut part in parts {
+            all.rows.append(&part.rows);
+            all.arrivals.append(&mut part.arrivals);
         }
-        all.append(&batch);
-        charge.set(2 * all.bytes() + BYTES_PER_ROW * all.len())?;
-        if all.len() > wanted.saturating_mul(2).max(scope.batch_rows() / 2) {
-            all = first_rows(sort, &all, wanted, is_called, scope)?;
-            cutoff = Cutoff::new(sort, &all, scope)?;
+        let mut rows: Vec<Row> = (0..all.rows.len() as Row).collect();
+        rows.sort_by_key(|&row| all.arrivals[row as usize]);
+        all.rows = all.rows.select(&rows);
+    } else {
+        while let Some(batch) = flow.next(scope)? {
+            all.add(batch, None, scope)?;
         }
     }
-    let sorted = first_rows(sort, &all, wanted, is_called, scope)?;
-    charge.set(sorted.bytes())?;
-    Ok((sorted, charge))
+    let sorted = all.rows.select(&first_rows(sort, &all.rows, wanted, is_called, scope)?);
+    all.charge.set(sorted.bytes())?;
+    Ok((sorted, all.charge))
+}
+
+/// The rows so far that could be among those wanted. Rows with equal keys are in the order in which they came.
+struct Contenders<'a> {
+    sort: &'a Sort,
+    wanted: usize,
+    rows: Batch,
+    /// Where each row came in the order of all rows, if other threads have some of those.
+    arrivals: Vec<u64>,
+    cutoff: Option<Cutoff>,
+    charge: Charge,
+}
+
+impl Contenders<'_> {
+    fn add(&mut self, batch: Batch, order: Option<u64>, scope: Scope) -> Result<()> {
+        let kept = match &self.cutoff {
+            Some(Cutoff { key, comparator, last }) => rows_comparing(key, *comparator, last, &batch, &scope)?,
+            None => (0..batch.len() as Row).collect(),
+        };
+        self.rows.append(&batch.keep(&kept, &[]));
+        if let Some(order) = order {
+            self.arrivals.extend(kept.iter().map(|&row| order + u64::from(row)));
+        }
+        self.charge.set(2 * self.rows.bytes() + BYTES_PER_ROW * self.rows.len())?;
+        if self.rows.len() > self.wanted.saturating_mul(2).max(scope.batch_rows() / 2) {
+            let first = first_rows(self.sort, &self.rows, self.wanted, false, scope)?;
+            self.rows = self.rows.select(&first);
+            if order.is_some() {
+                self.arrivals = gather(&self.arrivals, &first);
+            }
+            self.cutoff = Cutoff::new(self.sort, &self.rows, scope)?;
+        }
+        Ok(())
+    }
 }
 
 /// A row that fails this comparison comes after all the rows that are wanted.
@@ -78,7 +123,7 @@ impl Cutoff {
     }
 }
 
-fn first_rows(sort: &Sort, batch: &Batch, wanted: usize, is_called: bool, scope: Scope) -> Result<Batch> {
+fn first_rows(sort: &Sort, batch: &Batch, wanted: usize, is_called: bool, scope: Scope) -> Result<Vec<Row>> {
     let mut columns: Vec<Vec<Word>> = Vec::new();
     columns.extend(is_called.then(|| batch.column(Slot::CALL).to_vec()));
     for &(place, descending) in &sort.keys {
@@ -86,7 +131,7 @@ fn first_rows(sort: &Sort, batch: &Batch, wanted: usize, is_called: bool, scope:
         ranks.iter_mut().flatten().filter(|_| descending).for_each(|rank| *rank = !*rank);
         columns.append(&mut ranks);
     }
-    let Some((first, rest)) = columns.split_first() else { return Ok(batch.clone()) };
+    let Some((first, rest)) = columns.split_first() else { return Ok((0..batch.len() as Row).collect()) };
     let mut rows: Vec<(Word, Row)> = first.iter().copied().zip(0..).collect();
     sort_first(&mut rows, wanted, scope, |&(a, a_row), &(b, b_row)| {
         let later_keys = || {
@@ -96,7 +141,7 @@ fn first_rows(sort: &Sort, batch: &Batch, wanted: usize, is_called: bool, scope:
         };
         a.cmp(&b).then_with(|| later_keys().unwrap_or(a_row.cmp(&b_row)))
     })?;
-    Ok(batch.select(&rows.iter().take(wanted).map(|&(_, row)| row).collect::<Vec<_>>()))
+    Ok(rows.iter().take(wanted).map(|&(_, row)| row).collect())
 }
 
 /// Columns of numbers that order the rows as one key does, with missing values first.

@@ -96,20 +96,31 @@ impl Totals {
         let weight = |row: usize| weights.map_or(1, |weights| weights[row]);
         let words =
             || reduction.input.map_or(&[][..], |place| batch.column(place.word)).iter().copied().enumerate();
-        match self {
-            Self::Counts(counts) if groups.is_none() => {
-                counts[0] = (0..batch.len()).fold(counts[0], |count, row| count.saturating_add(weight(row)));
+        let integers = || words().map(|(_, word)| i128::from(word_to_integer(word)));
+        // The usual cases have loops that test nothing for each row.
+        match (self, groups, weights) {
+            (Self::Counts(counts), None, None) => counts[0] = counts[0].saturating_add(batch.len() as u64),
+            (Self::Counts(counts), None, Some(weights)) => {
+                counts[0] = weights.iter().fold(counts[0], |count, &weight| count.saturating_add(weight));
             }
-            Self::Counts(counts) => {
+            (Self::Counts(counts), Some(groups), None) => {
+                let counts = &mut counts[..];
+                groups
+                    .iter()
+                    .for_each(|&group| counts[group as usize] = counts[group as usize].saturating_add(1));
+            }
+            (Self::Counts(counts), ..) => {
                 (0..batch.len())
                     .for_each(|row| counts[group(row)] = counts[group(row)].saturating_add(weight(row)));
             }
-            Self::IntegerSums(sums) if weights.is_none() => {
-                words().for_each(|(row, word)| {
-                    sums[group(row)] = sums[group(row)].wrapping_add(word_to_integer(word).into())
-                });
+            (Self::IntegerSums(sums), None, None) => sums[0] = sums[0].wrapping_add(integers().sum()),
+            (Self::IntegerSums(sums), Some(groups), None) => {
+                let sums = &mut sums[..];
+                for (&group, integer) in groups.iter().zip(integers()) {
+                    sums[group as usize] = sums[group as usize].wrapping_add(integer);
+                }
             }
-            Self::IntegerSums(sums) => {
+            (Self::IntegerSums(sums), ..) => {
                 for (row, word) in words() {
                     let sum = sums[group(row)]
                         .checked_add(i128::from(word_to_integer(word)) * i128::from(weight(row)));
@@ -118,10 +129,10 @@ impl Totals {
                         sum.filter(|_| weight(row) < u64::MAX - 1).ok_or_else(|| overflow(Reducer::Sum))?;
                 }
             }
-            Self::Extremes { flip, least } => {
+            (Self::Extremes { flip, least }, ..) => {
                 words().for_each(|(row, word)| lower(&mut least[group(row)], word ^ *flip))
             }
-            Self::General { groups, kept_values, .. } => {
+            (Self::General { groups, kept_values, .. }, ..) => {
                 let Some(place) = reduction.input else { return Ok(()) };
                 *kept_values += if reduction.reducer == Reducer::Median { batch.len() } else { 0 };
                 for (row, word) in words() {

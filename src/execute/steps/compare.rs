@@ -30,9 +30,7 @@ pub(in crate::execute) fn rows_comparing(
         Some(common) if comparator != Comparator::Contains && common != ValueType::DatetimeTz => {
             let [left, right] = [left, right].map(|side| evaluate::words(side, common, batch, context));
             let (left, right) = (left?, right?);
-            let is_inline = |operand: &Operand| {
-                operand.as_slice().iter().fold(true, |all, &word| all & (word >= INLINE_FROM))
-            };
+            let is_inline = |operand: &Operand| operand.as_slice().iter().all(|&word| word >= INLINE_FROM);
             if by_identity || common.is_always_inline() || (is_inline(&left) && is_inline(&right)) {
                 return Ok(rows_of_words(&left, comparator, &right, batch.len()));
             }
@@ -84,20 +82,32 @@ fn rows_of_text(
     Ok(rows_where(evaluate::each_row(Some(&codes), batch.len(), holds)?.into_iter()))
 }
 
-/// Compares words whose order is that of their values.
+/// Compares words whose order is that of their values, with a loop for each comparator.
 fn rows_of_words(left: &Operand, comparator: Comparator, right: &Operand, rows: usize) -> Vec<Row> {
-    use std::cmp::Ordering::{Equal, Greater, Less};
-    let [less, equal, greater] = [Less, Equal, Greater].map(|ordering| comparator.accepts(ordering));
-    let holds = |left: Word, right: Word| {
-        (less & (left < right)) | (equal & (left == right)) | (greater & (left > right))
-    };
-    match (left, right) {
-        (Operand::Column(left), Operand::Constant(right)) => {
-            rows_where(left.iter().map(|&left| holds(left, *right)))
+    #[inline]
+    fn rows_with(
+        left: &Operand,
+        right: &Operand,
+        rows: usize,
+        holds: impl Fn(&Word, &Word) -> bool,
+    ) -> Vec<Row> {
+        match (left, right) {
+            (Operand::Column(left), &Operand::Constant(right)) => {
+                rows_where(left.iter().map(|left| holds(left, &right)))
+            }
+            (Operand::Column(left), Operand::Column(right)) => {
+                rows_where(left.iter().zip(&right[..]).map(|(left, right)| holds(left, right)))
+            }
+            _ => rows_where((0..rows).map(|row| holds(&left.get(row), &right.get(row)))),
         }
-        (Operand::Column(left), Operand::Column(right)) => {
-            rows_where(left.iter().zip(&right[..]).map(|(&left, &right)| holds(left, right)))
-        }
-        _ => rows_where((0..rows).map(|row| holds(left.get(row), right.get(row)))),
+    }
+    match comparator {
+        Comparator::Equal => rows_with(left, right, rows, Word::eq),
+        Comparator::NotEqual => rows_with(left, right, rows, Word::ne),
+        Comparator::Less => rows_with(left, right, rows, Word::lt),
+        Comparator::LessOrEqual => rows_with(left, right, rows, Word::le),
+        Comparator::Greater => rows_with(left, right, rows, Word::gt),
+        Comparator::GreaterOrEqual => rows_with(left, right, rows, Word::ge),
+        Comparator::Contains => Vec::new(),
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::execute::batch::{Batch, Row, gather, rows_where};
+use crate::execute::batch::{Batch, Row, rows_where};
 use crate::execute::context::Scope;
 use crate::execute::cursor::{Output, Rows};
 use crate::execute::index::{ListWords, Span};
@@ -36,26 +36,23 @@ enum Positions {
 
 impl Positions {
     fn read(&self, words: Words) -> Vec<Word> {
-        match (self, words) {
-            (Self::Consecutive(range), _) => words.slice(range.clone()).to_vec(),
-            (Self::Scattered(at), Words::Range { first, .. }) => {
-                at.iter().map(|&at| first + Word::from(at)).collect()
-            }
-            (Self::Scattered(at), Words::Narrow { base, offsets }) => {
-                at.iter().map(|&at| base.wrapping_add(offsets[at as usize].into())).collect()
-            }
-            (Self::Scattered(at), Words::Wide(words)) => gather(words, at),
+        match self {
+            Self::Consecutive(range) => words.slice(range.clone()).to_vec(),
+            Self::Scattered(positions) => words.gather(positions),
         }
     }
 
     /// The positions of the keys whose values lie at these positions.
-    fn of_keys(self, view: RunView) -> Self {
+    fn of_keys(self, view: RunView, is_single_valued: bool) -> Self {
         let Some(starts) = view.starts else { return self };
         let key_at = |position: usize| starts.partition_point(|&start| start as usize <= position) - 1;
         Self::Scattered(match self {
             Self::Consecutive(range) => {
-                let mut keys = vec![0; range.len()];
                 let first = key_at(range.start);
+                if is_single_valued && starts.get(first + range.len()) == Some(&(range.end as u32)) {
+                    return Self::Consecutive(first..first + range.len());
+                }
+                let mut keys = vec![0; range.len()];
                 for (key, &start) in starts
                     .iter()
                     .enumerate()
@@ -96,7 +93,7 @@ impl Supply {
                 let view = run.view()?;
                 set(*value, &positions, view.values);
                 if !dead.contains(key) {
-                    set(*key, &positions.of_keys(view), view.keys);
+                    set(*key, &positions.of_keys(view, run.is_single_valued()), view.keys);
                 }
             }
             Self::Keys { run, key } => {

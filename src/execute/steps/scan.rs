@@ -31,7 +31,7 @@ pub(super) fn scan(scan: &Scan, step: &Step, mut batch: Batch, scope: Scope) -> 
         }
     };
     let spans = ranges.iter().map(span).collect();
-    batch.repeats |= scan.hidden && run.len() > run.distinct_keys();
+    batch.repeats |= scan.hidden && !run.is_single_valued();
     let supply = match scan.value {
         Some(value) => Supply::Pairs { run, key: scan.key, value },
         None => Supply::Keys { run, key: scan.key },

@@ -91,6 +91,11 @@ impl Run {
         self.parts().distinct_keys
     }
 
+    /// Whether no key has two values.
+    pub fn is_single_valued(&self) -> bool {
+        self.len() == self.distinct_keys()
+    }
+
     /// The least and greatest key.
     pub fn key_bounds(&self) -> RangeInclusive<Word> {
         self.parts().key_bounds.min..=self.parts().key_bounds.max
