@@ -67,7 +67,11 @@ enum State {
         sum: Wide,
         squares: Wide,
     },
-    Extreme(Option<Value>),
+    /// Values that lie in their words are compared as words.
+    Extreme {
+        word: Option<Word>,
+        value: Option<Value>,
+    },
     /// Every double's word, with its weight.
     AllDoubles(Vec<(Word, u64)>),
     /// Every integer or decimal, with its weight.
@@ -82,7 +86,7 @@ impl Accumulator {
             (Reducer::Sum | Reducer::Mean, ValueType::Double) => State::Doubles(Wide::default()),
             (Reducer::Sum | Reducer::Mean, _) => State::Exact(ExactSum::default()),
             (Reducer::Std, _) => State::Moments { sum: Wide::default(), squares: Wide::default() },
-            (Reducer::Min | Reducer::Max, _) => State::Extreme(None),
+            (Reducer::Min | Reducer::Max, _) => State::Extreme { word: None, value: None },
             (Reducer::Median, ValueType::Double) => State::AllDoubles(Vec::new()),
             (Reducer::Median, _) => State::AllExact(Vec::new()),
         };
@@ -109,6 +113,10 @@ impl Accumulator {
                 *sum = sum.plus(Wide::new(word_to_double(word)).weighted(weight));
                 self.count = count;
             }
+            (State::Extreme { word: best, .. }, _, Some(count)) if weight > 0 => {
+                keep_extreme_word(self.reducer, best, word);
+                self.count = count;
+            }
             _ => self.add(&Value::from_inline(self.input, word), weight)?,
         }
         Ok(())
@@ -133,7 +141,7 @@ impl Accumulator {
                 *sum = sum.plus(number.weighted(weight));
                 *squares = squares.plus(number.times(number).weighted(weight));
             }
-            State::Extreme(best) => keep_extreme(reducer, best, value),
+            State::Extreme { value: best, .. } => keep_extreme(reducer, best, value),
             State::AllDoubles(all) => all.push((double_to_word(double()?), weight)),
             State::AllExact(all) => all.push((decimal()?, weight)),
         }
@@ -149,7 +157,10 @@ impl Accumulator {
             (State::Moments { sum, squares }, State::Moments { sum: other_sum, squares: other_squares }) => {
                 (*sum, *squares) = (sum.plus(other_sum), squares.plus(other_squares));
             }
-            (State::Extreme(best), State::Extreme(Some(other))) => keep_extreme(self.reducer, best, &other),
+            (State::Extreme { word, value }, State::Extreme { word: other_word, value: other_value }) => {
+                other_word.into_iter().for_each(|other| keep_extreme_word(self.reducer, word, other));
+                other_value.iter().for_each(|other| keep_extreme(self.reducer, value, other));
+            }
             (State::AllDoubles(all), State::AllDoubles(other)) => all.extend(other),
             (State::AllExact(all), State::AllExact(other)) => all.extend(other),
             _ => {}
@@ -179,7 +190,11 @@ impl Accumulator {
                 let spread = squares.weighted(count).plus(sum.times(sum).times(Wide::new(-1.0))).rounded();
                 finite((spread.clamp(0.0, f64::INFINITY) / (count as f64 * (count - 1) as f64)).sqrt())
             }
-            State::Extreme(best) => best,
+            State::Extreme { word, mut value } => {
+                word.into_iter()
+                    .for_each(|word| keep_extreme(reducer, &mut value, &Value::from_inline(input, word)));
+                value
+            }
             State::AllDoubles(mut all) => {
                 let [low, high] = middles(&mut all, count).map(word_to_double);
                 finite(low.midpoint(high))
@@ -197,6 +212,13 @@ impl Accumulator {
 #[cold]
 fn overflow(reducer: Reducer, result_type: ValueType) -> Error {
     evaluation_error(format!("`{}` overflows the range of {}", reducer.name(), result_type.with_article()))
+}
+
+#[inline]
+fn keep_extreme_word(reducer: Reducer, best: &mut Option<Word>, word: Word) {
+    if best.is_none_or(|best| if reducer == Reducer::Min { word < best } else { word > best }) {
+        *best = Some(word);
+    }
 }
 
 fn keep_extreme(reducer: Reducer, best: &mut Option<Value>, value: &Value) {

@@ -58,6 +58,24 @@ fn every_value_type_goes_in_and_comes_out() {
 }
 
 #[test]
+fn a_column_may_start_with_gaps_and_mix_types_that_widen() {
+    let db = Database::in_memory();
+    let echo = |cells: serde_json::Value| {
+        let rows = cells.as_array().unwrap().iter().map(|cell| [cell]);
+        all::<(Option<f64>,)>(db.run(Query::new("given $x: double?; select $x;").given(rows)))
+            .into_iter()
+            .map(|row| row.0)
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(echo(json!([null, null])), [None, None]);
+    assert_eq!(echo(json!([null, 0.5, null])), [None, Some(0.5), None]);
+    assert_eq!(echo(json!([null, 1, 2])), [None, Some(1.0), Some(2.0)]);
+    assert_eq!(echo(json!([null, 1, null, 2.5, 3])), [None, Some(1.0), None, Some(2.5), Some(3.0)]);
+    let infinite = failure(db.run(Query::new("given $x: double; select $x;").given([0.5, f64::INFINITY])));
+    assert_eq!(infinite.message(), "input row 2: `$x`: inf is not a finite number");
+}
+
+#[test]
 fn text_that_looks_like_typeql_stays_text() {
     let db = people();
     let name = r#"x"; match $p isa person; delete $p; #"#;

@@ -54,6 +54,14 @@ fn a_count_too_large_for_an_integer_is_an_error() {
 }
 
 #[test]
+fn ties_among_the_first_rows_fall_as_in_a_whole_sort() {
+    let db = ring();
+    let sorted = "match $a isa person, has id $x; $b isa person, has id $y; $y < 100; let $key = ($x + $y) % 500; sort $key desc;";
+    let run = |end: &str| crate::all::<(i64, i64)>(db.run(&format!("{sorted} {end} select $x, $y;")));
+    assert_eq!(run("offset 3; limit 600;"), run("")[3..603]);
+}
+
+#[test]
 fn a_join_on_equal_values_is_a_look_up() {
     let query =
         "match $a isa person, has id $x; $b isa person, has rank $y; $x == $y + 1; reduce $n = count;";

@@ -5,6 +5,7 @@
 #[cfg(feature = "arrow")]
 mod arrow;
 mod capture;
+mod cells;
 mod table;
 
 pub(super) use table::Table;

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::capture::{Capture, Captured, Name};
+use super::cells::Cells;
 use super::{about_cell, bind_by_name, input_error};
 use crate::analyse::checked::{Domain, Variable};
 use crate::database::Concept;
@@ -16,7 +17,7 @@ pub(in crate::database) struct Table {
     /// Empty if the rows are tuples.
     names: Vec<Name>,
     /// A column may stop short of the last rows, which then lack it.
-    columns: Vec<Vec<Option<Concept>>>,
+    columns: Vec<Cells>,
     rows: usize,
     /// Whether a string may be the text of another value type, as it is in serde's data model.
     reads_text: bool,
@@ -38,7 +39,7 @@ impl Table {
         names: Vec<String>,
         rows: impl Iterator<Item = Vec<Option<Concept>>>,
     ) -> Result<Self> {
-        let columns = vec![Vec::new(); names.len()];
+        let columns = vec![Cells::EMPTY; names.len()];
         let mut table =
             Self { names: names.into_iter().map(Name::from).collect(), columns, ..Self::default() };
         for row in rows {
@@ -68,7 +69,7 @@ impl Table {
             Captured::Listed(cells)
                 if self.rows == 0 || (self.names.is_empty() && cells.len() == self.columns.len()) =>
             {
-                self.columns.resize(cells.len(), Vec::new());
+                self.columns.resize(cells.len(), Cells::EMPTY);
                 cells.into_iter().enumerate().try_for_each(|(column, cell)| {
                     self.set(column, cell).map_err(|reason| format!("cell {} {reason}", column + 1))
                 })
@@ -85,7 +86,7 @@ impl Table {
         }
         self.names.iter().position(|known| *known == name).unwrap_or_else(|| {
             self.names.push(name);
-            self.columns.push(Vec::new());
+            self.columns.push(Cells::EMPTY);
             self.names.len() - 1
         })
     }
@@ -104,7 +105,7 @@ impl Table {
         if cells.len() > self.rows {
             return Err("appears twice");
         }
-        cells.resize(self.rows, None);
+        (cells.len()..self.rows).for_each(|_| cells.push(None));
         cells.push(cell);
         Ok(())
     }
@@ -126,17 +127,17 @@ impl Table {
         Ok(Given { rows: self.rows, columns: columns.collect::<Result<_>>()? })
     }
 
-    fn convert(
-        &self,
-        cells: &[Option<Concept>],
-        variable: &Variable,
-        version: &Version,
-    ) -> Result<GivenColumn> {
-        let cells = (0..self.rows).map(|row| (row, cells.get(row).and_then(Option::as_ref)));
+    fn convert(&self, cells: &Cells, variable: &Variable, version: &Version) -> Result<GivenColumn> {
+        if let (Cells::Packed(column), &Domain::Value(wanted)) = (cells, &variable.domain)
+            && (column.value_type(), column.len()) == (wanted, self.rows)
+        {
+            return Ok(GivenColumn::Values(column.clone()));
+        }
+        let cells = (0..self.rows).map(|row| (row, cells.get(row)));
         let Domain::Value(value_type) = variable.domain else {
             let data = cells.map(|(row, cell)| match cell {
                 Some(concept) => {
-                    instance(concept, version).map_err(|reason| about_cell(row, variable, reason))
+                    instance(&concept, version).map_err(|reason| about_cell(row, variable, reason))
                 }
                 None => Ok(Datum::Missing),
             });
@@ -146,7 +147,7 @@ impl Table {
         for (row, cell) in cells {
             match cell {
                 Some(concept) => {
-                    self.push_value(concept, &mut column)
+                    self.push_value(&concept, &mut column)
                         .map_err(|error| about_cell(row, variable, error.message()))?;
                 }
                 None => column.push_missing(),

@@ -166,3 +166,25 @@ impl Locator {
         if is_dense { Self::Dense { first, starts } } else { Self::Buckets { first, shift, buckets: starts } }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sole_values_are_found_around_gaps_and_never_in_them() {
+        let has_value =
+            |key: &Word| (1_000..6_000).contains(key) && !(2_000..2_300).contains(key) && *key != 4_000;
+        let keys: Vec<Word> = (0..7_000).filter(has_value).collect();
+        let value = |key: &Word| key * 7 % 1_001;
+        let flat = Flat::new(Run::from_pairs(&keys, &keys.iter().map(value).collect::<Vec<_>>()).unwrap());
+        for start in 900..6_100 {
+            for asked in
+                [vec![start], vec![start, start + 1, start + 2], vec![start + 300, start, start, 5_999]]
+            {
+                let expected = asked.iter().all(has_value).then(|| asked.iter().map(value).collect());
+                assert_eq!(flat.sole_values(&asked).unwrap(), expected, "{asked:?}");
+            }
+        }
+    }
+}

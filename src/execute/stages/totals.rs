@@ -135,8 +135,9 @@ impl Totals {
             (Self::General { groups, kept_values, .. }, ..) => {
                 let Some(place) = reduction.input else { return Ok(()) };
                 *kept_values += if reduction.reducer == Reducer::Median { batch.len() } else { 0 };
+                let value_type = place.value_type();
                 for (row, word) in words() {
-                    if place.value_type().is_some_and(|value_type| !is_pooled(value_type, word)) {
+                    if value_type.is_some_and(|value_type| !is_pooled(value_type, word)) {
                         groups[group(row)].add_inline(word, weight(row))?;
                     } else if let Some(value) = context.datum(place, batch, row)?.into_value() {
                         groups[group(row)].add(&value, weight(row))?;

@@ -44,9 +44,17 @@ pub(super) fn apply(step: &Step, mut batch: Batch, scope: Scope) -> Result<Outpu
         }
         Operation::Ordered(nested) => return with_stack(|| nested::ordered(nested, batch, scope)),
         Operation::Check { list, value, wanted } => {
-            let lists = scope.lists(list.index, batch.column(list.key))?;
-            let found = search::contains_each(lists.words.get()?, &lists.spans, batch.column(*value));
-            Some(rows_where(found.into_iter().map(|found| found == *wanted)))
+            let (keys, values) = (batch.column(list.key), batch.column(*value));
+            Some(match scope.sole_values(list.index, keys)? {
+                Some(sole) => {
+                    rows_where(sole.iter().zip(values).map(|(sole, value)| (sole == value) == *wanted))
+                }
+                None => {
+                    let lists = scope.lists(list.index, keys)?;
+                    let found = search::contains_each(lists.words.get()?, &lists.spans, values);
+                    rows_where(found.into_iter().map(|found| found == *wanted))
+                }
+            })
         }
         Operation::OfType { slot, types } => Some(of_type(batch.column(*slot), types, scope)),
         Operation::OneOf { slot, words } => {
