@@ -35,15 +35,30 @@ fn main() -> Result<()> {
 
 /// The median time of some runs of `work`, after one to warm up.
 fn median(runs: usize, mut work: impl FnMut() -> Result<()>) -> Result<Duration> {
-    work()?;
-    let mut times = Vec::new();
-    for _ in 0..runs {
-        let started = Instant::now();
-        work()?;
-        times.push(started.elapsed());
+    medians(runs, [()], |()| timed(&mut work)).map(|[time]| time)
+}
+
+/// Likewise for each of some subjects. They take turns, so that a busy spell of the machine slows all alike.
+fn medians<T: Copy, const N: usize>(
+    runs: usize,
+    subjects: [T; N],
+    mut measure: impl FnMut(T) -> Result<Duration>,
+) -> Result<[Duration; N]> {
+    let mut times = subjects.map(|_| Vec::new());
+    for _ in 0..=runs {
+        for (times, subject) in times.iter_mut().zip(subjects) {
+            times.push(measure(subject)?);
+        }
     }
-    times.sort();
-    Ok(times[runs / 2])
+    Ok(times.map(|mut times| {
+        times[1..].sort();
+        times[1 + runs / 2]
+    }))
+}
+
+fn timed(work: impl FnOnce() -> Result<()>) -> Result<Duration> {
+    let started = Instant::now();
+    work().map(|()| started.elapsed())
 }
 
 /// Prints two times, and the second divided by the first.

@@ -3,7 +3,7 @@
 use typelog::{Database, Durability, Options, Query, Result};
 
 use crate::network::{self, FIND_PAIR, PEOPLE};
-use crate::{compare, median};
+use crate::{compare, median, medians, timed};
 
 const READS: [(&str, &str); 3] = [
     (
@@ -41,17 +41,20 @@ pub fn threads() -> Result<()> {
     network::fill(&two, 1.0)?;
     network::fill(&one, 1.0)?;
     for (name, query) in &READS[..2] {
-        let [two, one] = [&two, &one].map(|db| median(5, || network::count(db, query)));
-        compare(name, ("two threads", two?), ("one thread", one?));
+        let [two, one] = medians(9, [&two, &one], |db| timed(|| network::count(db, query)))?;
+        compare(name, ("two threads", two), ("one thread", one));
     }
     // Half of the pairs are there already.
     let pairs = [network::pairs(0, PEOPLE, 500_000), network::pairs(1, PEOPLE, 500_000)].concat();
     let put = format!("{FIND_PAIR} put follows (fan: $fan, idol: $idol);");
     let update = "given $id: integer, $karma: integer; match $p isa person, has id == $id; update $p has karma == $karma;";
     for (name, query) in [("put", put.as_str()), ("update", update)] {
-        let run = |db: &Database| db.begin_write()?.run(Query::new(query).given(&pairs)).map(drop);
-        let [two, one] = [&two, &one].map(|db| median(5, || run(db)));
-        compare(name, ("two threads", two?), ("one thread", one?));
+        let [two, one] = medians(9, [&two, &one], |db| {
+            // Reading the host's rows is no part of the stages, and takes one thread.
+            let (query, mut transaction) = (Query::new(query).given(&pairs), db.begin_write()?);
+            timed(|| transaction.run(query).map(drop))
+        })?;
+        compare(name, ("two threads", two), ("one thread", one));
     }
     Ok(())
 }
@@ -65,7 +68,7 @@ pub fn after_small_commits() -> Result<()> {
     };
     let fresh = time_reads()?;
     let change = db.prepare(&format!(
-        "{FIND_PAIR} insert follows (fan: $fan, idol: $idol); update $fan has karma == $b;"
+        "{FIND_PAIR} let $karma = $b % 1000; insert follows (fan: $fan, idol: $idol); update $fan has karma == $karma;"
     ))?;
     for pair in network::pairs(2, PEOPLE, 10_000) {
         db.run(change.given([pair]))?;

@@ -1,11 +1,10 @@
 //! The cost of transactions: with more writers, and with more data.
 
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
-use std::time::Duration;
 
 use typelog::{Database, Durability, Options, Query, Result};
 
-use crate::{compare, median, network};
+use crate::{compare, median, medians, network, timed};
 
 const INSERT: &str = "given $id: integer; insert $p isa person, has id == $id, has karma 0;";
 
@@ -34,29 +33,26 @@ pub fn concurrent_commits() -> Result<()> {
 }
 
 pub fn at_two_scales() -> Result<()> {
-    let [small, large] = [1.0, 10.0].map(at_scale);
-    for ((name, small), large) in
-        ["open a reader", "open a writer", "commit, no sync", "commit"].iter().zip(small?).zip(large?)
-    {
-        compare(name, ("scale 1", small), ("scale 10", large));
-    }
-    Ok(())
-}
-
-fn at_scale(scale: f64) -> Result<[Duration; 4]> {
     const TIMES: u32 = 500;
     let directory = tempfile::tempdir().expect("a temporary directory");
-    let path = directory.path().join("db");
-    let db = Options::new().durability(Durability::Eventual).open(&path)?;
-    network::fill(&db, scale)?;
-    let reader = median(21, || {
+    let open = |durability| -> Result<[Database; 2]> {
+        let open = |name| Options::new().durability(durability).open(directory.path().join(name));
+        Ok([open("small")?, open("large")?])
+    };
+    let measure = |name, [small, large]: &[Database; 2], work: fn(&Database) -> Result<()>| {
+        let [small, large] = medians(21, [small, large], |db| timed(|| work(db)))?;
+        compare(name, ("scale 1", small / TIMES), ("scale 10", large / TIMES));
+        Result::Ok(())
+    };
+    let both = open(Durability::Eventual)?;
+    network::fill(&both[0], 1.0)?;
+    network::fill(&both[1], 10.0)?;
+    measure("open a reader", &both, |db| {
         (0..TIMES).for_each(|_| drop(std::hint::black_box(db.begin_read())));
         Ok(())
     })?;
-    let writer = median(21, || (0..TIMES).try_for_each(|_| db.begin_write().map(drop)))?;
-    let unsynced = median(7, || insert_rows(&db, TIMES))?;
-    drop(db);
-    let db = Database::open(&path)?;
-    let synced = median(7, || insert_rows(&db, TIMES))?;
-    Ok([reader, writer, unsynced, synced].map(|time| time / TIMES))
+    measure("open a writer", &both, |db| (0..TIMES).try_for_each(|_| db.begin_write().map(drop)))?;
+    measure("commit, no sync", &both, |db| insert_rows(db, TIMES))?;
+    drop(both);
+    measure("commit", &open(Durability::default())?, |db| insert_rows(db, TIMES))
 }
