@@ -3,10 +3,10 @@
 //! A pool is a few immutable segments. A string keeps its code for as long as it is in the pool,
 //! so the same entry may harmlessly be in several segments.
 
+use std::hint::black_box;
 use std::sync::{Arc, OnceLock};
 
 use hashbrown::HashTable;
-use smallvec::SmallVec;
 
 use super::array::Array;
 use super::column::{Bounds, Column, ColumnBuilder};
@@ -18,6 +18,18 @@ use crate::value::Word;
 
 /// Greater codes belong to the executor.
 pub(super) const CODE_LIMIT: Word = 1 << 47;
+
+/// The slots of this many strings are read in a loop with no branch on them, so that their cache misses overlap.
+const AT_ONCE: usize = 128;
+
+/// A string, and its code once that is found.
+struct Sought<'a> {
+    bytes: &'a [u8],
+    hash: u64,
+    code: Word,
+}
+
+const UNKNOWN: Word = Word::MAX;
 
 /// The pooled values of one value type.
 #[derive(Clone, Default)]
@@ -38,17 +50,8 @@ impl Pool {
     }
 
     pub fn find(&self, bytes: &[u8]) -> Result<Option<Word>> {
-        self.find_hashed(bytes, hash(bytes))
-    }
-
-    #[inline]
-    fn find_hashed(&self, bytes: &[u8], hash: u64) -> Result<Option<Word>> {
-        for segment in &self.segments {
-            if let Some(code) = segment.find(bytes, hash)? {
-                return Ok(Some(code));
-            }
-        }
-        Ok(None)
+        let hash = hash(bytes);
+        self.segments.iter().find_map(|segment| segment.find(bytes, hash).transpose()).transpose()
     }
 
     pub fn intern<'a>(
@@ -56,26 +59,26 @@ impl Pool {
         values: impl Iterator<Item = &'a [u8]>,
         codes: &mut Vec<Word>,
     ) -> Result<()> {
-        let first = self.limit;
-        let mut fresh = SegmentBuilder::new(Bounds { min: first, max: CODE_LIMIT }, 0);
-        let values: SmallVec<[&[u8]; 4]> = values.collect();
+        // The first row of each value answers for its repeats.
+        let mut distinct: Vec<Sought> = Vec::new();
+        let mut numbers: HashTable<usize> = HashTable::with_capacity(values.size_hint().0);
         let start = codes.len();
-        codes.reserve(values.len());
-        // The first row of each value answers for its repeats, whether it was new or not.
-        let mut first_rows: HashTable<usize> = HashTable::with_capacity(values.len());
-        for (row, &bytes) in values.iter().enumerate() {
-            let hashed = hash(bytes);
-            if let Some(&earlier) = first_rows.find(hashed, |&earlier| values[earlier] == bytes) {
-                codes.push(codes[start + earlier]);
-                continue;
-            }
-            codes.push(self.find_hashed(bytes, hashed)?.unwrap_or_else(|| {
-                let code = first + fresh.len() as Word;
-                fresh.push(code, bytes);
-                code
-            }));
-            first_rows.insert_unique(hashed, row, |&row| hash(values[row]));
+        codes.extend(values.map(|bytes| {
+            let hash = hash(bytes);
+            let entry = numbers.entry(hash, |&it| distinct[it].bytes == bytes, |&it| distinct[it].hash);
+            let number = *entry.or_insert(distinct.len()).get();
+            distinct.extend((number == distinct.len()).then_some(Sought { bytes, hash, code: UNKNOWN }));
+            number as Word
+        }));
+        for segment in &self.segments {
+            distinct.chunks_mut(AT_ONCE).try_for_each(|chunk| segment.find_each(chunk))?;
         }
+        let mut fresh = SegmentBuilder::new(Bounds { min: self.limit, max: CODE_LIMIT }, 0);
+        for new in distinct.iter_mut().filter(|sought| sought.code == UNKNOWN) {
+            new.code = self.limit + fresh.len() as Word;
+            fresh.push(new.code, new.bytes);
+        }
+        codes[start..].iter_mut().for_each(|number| *number = distinct[*number as usize].code);
         if fresh.len() > 0 {
             self.push(Arc::new(fresh.finish()?));
             self.settle()?;
@@ -185,15 +188,37 @@ impl Segment {
     fn index(&self) -> Result<Array<u32>> {
         let mut slots = vec![0; self.len() * 2 + 1];
         let mask = self.index_mask();
-        for index in 0..self.len() {
-            let hash = hash(self.entry(index)?);
-            let mut at = home(hash, slots.len());
-            while slots[at] != 0 {
-                at = if at + 1 == slots.len() { 0 } else { at + 1 };
+        let mut hashes = Vec::new();
+        for first in (0..self.len()).step_by(AT_ONCE) {
+            hashes.clear();
+            for index in first..self.len().min(first + AT_ONCE) {
+                hashes.push(hash(self.entry(index)?));
             }
-            slots[at] = (hash as u32 & !mask) | (index as u32 + 1);
+            black_box(hashes.iter().fold(0, |all, &hash| all | slots[home(hash, slots.len())]));
+            for (&hash, number) in hashes.iter().zip(first as u32 + 1..) {
+                let mut at = home(hash, slots.len());
+                while slots[at] != 0 {
+                    at = if at + 1 == slots.len() { 0 } else { at + 1 };
+                }
+                slots[at] = (hash as u32 & !mask) | number;
+            }
         }
         Ok(Array::new(slots))
+    }
+
+    /// Fills in the unknown codes of those of up to [`AT_ONCE`] strings that are here.
+    fn find_each(&self, sought: &mut [Sought]) -> Result<()> {
+        let slots = self.slots()?;
+        let (mut candidates, mut count) = ([0u8; AT_ONCE], 0);
+        for (position, sought) in sought.iter().enumerate().filter(|(_, sought)| sought.code == UNKNOWN) {
+            candidates[count] = position as u8;
+            count += usize::from(slots.get(home(sought.hash, slots.len()))? != 0);
+        }
+        for &position in &candidates[..count] {
+            let sought = &mut sought[usize::from(position)];
+            sought.code = self.find(sought.bytes, sought.hash)?.unwrap_or(UNKNOWN);
+        }
+        Ok(())
     }
 
     #[inline]

@@ -142,7 +142,8 @@ impl<'a> Words<'a> {
     }
 
     fn gallop(&self, from: usize, word: Word) -> usize {
-        let (mut low, mut step) = (from, 1);
+        // A longer first step costs less than the mispredicted branches of several short ones.
+        let (mut low, mut step) = (from, 32);
         while low + step <= self.len() && self.get(low + step - 1) < word {
             low += step;
             step *= 2;
