@@ -84,16 +84,25 @@ impl<'a> Bookmark<'a> {
             .iter()
             .filter(|earlier| earlier.same_path && (earlier.same_query || !earlier.position.finished));
         self.superseded = replaced.chain(same).map(|earlier| earlier.name.to_owned()).collect();
+        let unfinished = || related.iter().find(|it| !it.position.finished && self.is_same_source(it));
         match (start, same) {
             (Start::Resume, Some(earlier)) => Ok(earlier.position),
             (Start::Resume, None) => {
-                related.iter().find_map(|earlier| self.change(earlier)).map_or(Ok(Position::default()), Err)
+                let changed =
+                    related.iter().find(|it| !it.position.finished || (it.same_path && self.is_file()));
+                changed.map_or(Ok(Position::default()), |it| {
+                    Err(self.changed(it, inserts).in_context("cannot resume"))
+                })
             }
             (Start::Fresh, Some(earlier)) if inserts => Err(input_error(format!(
                 "an unfinished load of {} has committed its first {} rows",
                 self.source.name, earlier.position.rows
             ))
             .with_help("add --resume to load the rest, or --restart to insert those rows again")),
+            // Correcting the row that stopped a load, or its query, leaves the earlier rows in the database.
+            (Start::Fresh, None) if inserts && let Some(earlier) = unfinished() => {
+                Err(self.changed(earlier, inserts))
+            }
             _ => Ok(Position::default()),
         }
     }
@@ -126,16 +135,24 @@ impl<'a> Bookmark<'a> {
         })
     }
 
-    /// The refusal, if `earlier` looks like this load with something changed, and not like another load.
-    fn change(&self, earlier: &Earlier) -> Option<Error> {
-        let is_same_file = earlier.same_path && self.source.path.is_some();
+    fn is_file(&self) -> bool {
+        self.source.path.is_some()
+    }
+
+    /// Streams have no path, so only the query tells them apart.
+    fn is_same_source(&self, earlier: &Earlier) -> bool {
+        earlier.same_path && (self.is_file() || earlier.same_query)
+    }
+
+    /// The refusal for what looks like an earlier load with something changed.
+    fn changed(&self, earlier: &Earlier, inserts: bool) -> Error {
         let what = if earlier.same_query { &self.source.name } else { "the query" };
-        (is_same_file || !earlier.position.finished).then(|| {
-            input_error(format!(
-                "cannot resume: {what} has changed since the load committed its first {} rows",
-                earlier.position.rows
-            ))
-            .with_help("put it back as it was, or leave out --resume to load from the first row")
-        })
+        let afresh = match inserts {
+            true => "use --restart to insert every row of the file, even those",
+            false => "leave out --resume to start from the first row",
+        };
+        let rows = earlier.position.rows;
+        input_error(format!("{what} has changed since the load committed its first {rows} rows"))
+            .with_help(format!("put it back as it was and use --resume, or {afresh}"))
     }
 }

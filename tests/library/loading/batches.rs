@@ -100,6 +100,24 @@ fn bad_row_keeps_earlier_batches_and_resume_can_then_set_it_aside() {
 }
 
 #[test]
+fn corrected_file_or_query_does_not_insert_the_committed_rows_again_unasked() {
+    let (db, folder) = (items(), tempfile::tempdir().unwrap());
+    let data = folder.path().join("data.csv");
+    fs::write(&data, numbers(9).replace('7', "x")).unwrap();
+    Load::new(INSERT).batch_rows(3).file(&db, &data).unwrap_err();
+    assert_fails(Load::new(&format!("{INSERT} # mended")).file(&db, &data), &["the query has changed"]);
+    fs::write(&data, numbers(9)).unwrap();
+    for load in [Load::new(INSERT), Load::new(INSERT).resume()] {
+        assert_fails(load.file(&db, &data), &["data.csv has changed", "first 6 rows", "--restart"]);
+    }
+    fs::write(&data, "id\n6\n7\n8\n").unwrap();
+    Load::new(INSERT).restart().file(&db, &data).unwrap();
+    fs::write(&data, "id\n9\n").unwrap();
+    Load::new(INSERT).file(&db, &data).unwrap();
+    assert_eq!(ids(&db), Vec::from_iter(0..10));
+}
+
+#[test]
 fn trial_of_the_first_rows_can_be_carried_on() {
     let (db, data) = (items(), numbers(9));
     assert_eq!(
