@@ -151,8 +151,9 @@ impl<'a> Mistake<'a> {
                 named.push(name.to_owned());
             }
         }
-        // Lists have little implementation, so they are not offered.
-        let mut all: Vec<String> = rest.into_iter().filter(|symbol| *symbol != "[]").map(quoted).collect();
+        // Lists have little implementation, so they are offered only where nothing else can come.
+        rest.retain(|symbol| *symbol != "[]" || self.expected.len() == 1);
+        let mut all: Vec<String> = rest.into_iter().map(quoted).collect();
         all.append(&mut named);
         match all.pop() {
             None => "the end of the query".to_owned(),

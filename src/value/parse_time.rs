@@ -55,7 +55,14 @@ pub(super) fn datetime_tz(text: &str, repeated: Repeated) -> Parsed<DatetimeTz> 
         }
         (None, MappedLocalTime::None) => return Err(because("that zone's clocks skipped it")),
     };
-    local.checked_sub_offset(offset).and_then(|utc| DatetimeTz::new(utc, zone)).ok_or_else(year_out_of_range)
+    let zoned = local.checked_sub_offset(offset).and_then(|utc| DatetimeTz::new(utc, zone));
+    let zoned = zoned.ok_or_else(year_out_of_range)?;
+    // A time in UTC may name the zone in which to show it, and old offsets are often written without their seconds.
+    let written = offset.local_minus_utc();
+    if written != 0 && written.abs_diff(zoned.offset_seconds()) >= 60 {
+        return Err(because(format!("that zone's offset was {} then", zone.offset_at(zoned.utc()))));
+    }
+    Ok(zoned)
 }
 
 fn year_out_of_range() -> Fault {

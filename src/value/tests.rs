@@ -132,6 +132,7 @@ fn literals_out_of_range_say_why() {
         ("+262142-12-31T23:00-02:00", "years run"),
         ("2024-03-31T01:30 Europe/London", "skipped"),
         ("2024-10-27T01:30 Europe/London", "twice"),
+        ("2024-07-01T10:00+05:00[Europe/London]", "offset was +01:00"),
         ("2024-01-01T00:00 Mars/Olympus", "no time zone"),
         ("P524287Y", "limits"),
         ("PT99999999999999999999999H", "limits"),
