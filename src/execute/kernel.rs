@@ -2,7 +2,7 @@
 
 use super::batch::Batch;
 use super::context::Context;
-use super::evaluate::{Operand, value, words};
+use super::evaluate::{Operand, each_row, value, words};
 use crate::error::Result;
 use crate::plan::expression::{Expression, Term};
 use crate::value::{
@@ -67,13 +67,13 @@ pub(super) fn kernel(
             map(&integers, rows, |word| word_to_integer(word).checked_abs().map(integer_to_word))
         }
         (Term::Builtin(Builtin::Len, arguments), _, Integer) => {
-            let codes = operand(&arguments[0], ValueType::String)?;
-            let length = |row| {
-                let text = context.lexicon.bytes(ValueType::String, codes.get(row))?;
+            let codes = operand(&arguments[0], ValueType::String)?.into_column(rows);
+            let length = |row: usize| {
+                let text = context.lexicon.bytes(ValueType::String, codes[row])?;
                 // Every byte of UTF-8 starts a character, but for those that look like this.
                 Ok(integer_to_word(text.iter().filter(|&&byte| byte & 0xc0 != 0x80).count() as i64))
             };
-            Some((0..rows).map(length).collect::<Result<_>>()?)
+            Some(each_row(Some(&codes), rows, length)?)
         }
         (
             Term::Binary(operator @ (Operator::Add | Operator::Subtract), left, right),

@@ -3,8 +3,11 @@
 //! A value comes with a weight, the number of rows that hold it, and accumulators merge, so the work
 //! can be split between threads. The caller skips missing values.
 
-use super::sum::{ExactSum, Wide};
-use super::{Decimal, Value, ValueType, Word, double_to_word, evaluation_error, word_to_double};
+use super::sum::{BinarySum, ExactSum, Wide};
+use super::{
+    Decimal, Value, ValueType, Word, double_to_word, evaluation_error, integer_to_word, word_to_double,
+    word_to_integer,
+};
 use crate::error::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -62,20 +65,20 @@ pub(crate) struct Accumulator {
 enum State {
     Count,
     Exact(ExactSum),
-    Doubles(Wide),
+    Doubles(BinarySum),
     Moments {
-        sum: Wide,
-        squares: Wide,
+        sum: BinarySum,
+        squares: Box<BinarySum>,
     },
     /// Values that lie in their words are compared as words.
     Extreme {
         word: Option<Word>,
         value: Option<Value>,
     },
-    /// Every double's word, with its weight.
-    AllDoubles(Vec<(Word, u64)>),
-    /// Every integer or decimal, with its weight.
-    AllExact(Vec<(Decimal, u64)>),
+    /// The word of every integer or double, with its weight.
+    AllWords(Vec<(Word, u64)>),
+    /// Every decimal, with its weight.
+    AllDecimals(Vec<(Decimal, u64)>),
 }
 
 impl Accumulator {
@@ -83,12 +86,12 @@ impl Accumulator {
     pub(crate) fn new(reducer: Reducer, input: ValueType) -> Self {
         let state = match (reducer, input) {
             (Reducer::Count, _) => State::Count,
-            (Reducer::Sum | Reducer::Mean, ValueType::Double) => State::Doubles(Wide::default()),
+            (Reducer::Sum | Reducer::Mean, ValueType::Double) => State::Doubles(BinarySum::default()),
             (Reducer::Sum | Reducer::Mean, _) => State::Exact(ExactSum::default()),
-            (Reducer::Std, _) => State::Moments { sum: Wide::default(), squares: Wide::default() },
+            (Reducer::Std, _) => State::Moments { sum: BinarySum::default(), squares: Box::default() },
             (Reducer::Min | Reducer::Max, _) => State::Extreme { word: None, value: None },
-            (Reducer::Median, ValueType::Double) => State::AllDoubles(Vec::new()),
-            (Reducer::Median, _) => State::AllExact(Vec::new()),
+            (Reducer::Median, ValueType::Decimal) => State::AllDecimals(Vec::new()),
+            (Reducer::Median, _) => State::AllWords(Vec::new()),
         };
         Self { reducer, input, count: 0, state }
     }
@@ -104,22 +107,22 @@ impl Accumulator {
     /// Adds a value of the input type, given as a word that is not pooled.
     #[inline]
     pub(crate) fn add_inline(&mut self, word: Word, weight: u64) -> Result<()> {
-        match (&mut self.state, self.input, self.count.checked_add(weight)) {
-            (State::Exact(sum), ValueType::Integer, Some(count)) => {
-                sum.add_integer(super::word_to_integer(word), weight);
-                self.count = count;
+        use ValueType::{Double, Integer};
+        match (&mut self.state, self.input) {
+            _ if weight == 0 || self.count.checked_add(weight).is_none() => {}
+            (State::Exact(sum), Integer) => sum.add_integer(word_to_integer(word), weight),
+            (State::Doubles(sum), _) => sum.add(word_to_double(word), weight),
+            (State::Moments { sum, squares }, Integer | Double) => {
+                let double =
+                    if self.input == Double { word_to_double(word) } else { word_to_integer(word) as f64 };
+                sum.add(double, weight);
+                squares.add_square(double, weight);
             }
-            (State::Doubles(sum), _, Some(count)) => {
-                *sum = sum.plus(Wide::new(word_to_double(word)).weighted(weight));
-                self.count = count;
-            }
-            (State::Extreme { word: best, .. }, _, Some(count)) if weight > 0 => {
-                keep_extreme_word(self.reducer, best, word);
-                self.count = count;
-            }
-            _ => self.add(&Value::from_inline(self.input, word), weight)?,
+            (State::Extreme { word: best, .. }, _) => keep_extreme_word(self.reducer, best, word),
+            (State::AllWords(all), _) => all.push((word, weight)),
+            _ => return self.add(&Value::from_inline(self.input, word), weight),
         }
-        Ok(())
+        self.add_rows(weight)
     }
 
     /// Adds a value that casts to the input type.
@@ -135,15 +138,20 @@ impl Accumulator {
         match &mut self.state {
             State::Count => {}
             State::Exact(sum) => sum.add_decimal(decimal()?, weight),
-            State::Doubles(sum) => *sum = sum.plus(Wide::new(double()?).weighted(weight)),
+            State::Doubles(sum) => sum.add(double()?, weight),
             State::Moments { sum, squares } => {
-                let number = Wide::new(double()?);
-                *sum = sum.plus(number.weighted(weight));
-                *squares = squares.plus(number.times(number).weighted(weight));
+                sum.add(double()?, weight);
+                squares.add_square(double()?, weight);
             }
             State::Extreme { value: best, .. } => keep_extreme(reducer, best, value),
-            State::AllDoubles(all) => all.push((double_to_word(double()?), weight)),
-            State::AllExact(all) => all.push((decimal()?, weight)),
+            State::AllWords(all) => match (self.input, value) {
+                (ValueType::Integer, &Value::Integer(integer)) => {
+                    all.push((integer_to_word(integer), weight))
+                }
+                (ValueType::Integer, _) => return Err(refused()),
+                _ => all.push((double_to_word(double()?), weight)),
+            },
+            State::AllDecimals(all) => all.push((decimal()?, weight)),
         }
         Ok(())
     }
@@ -153,16 +161,17 @@ impl Accumulator {
         self.add_rows(other.count)?;
         match (&mut self.state, other.state) {
             (State::Exact(sum), State::Exact(other)) => sum.merge(other),
-            (State::Doubles(sum), State::Doubles(other)) => *sum = sum.plus(other),
+            (State::Doubles(sum), State::Doubles(other)) => sum.merge(&other),
             (State::Moments { sum, squares }, State::Moments { sum: other_sum, squares: other_squares }) => {
-                (*sum, *squares) = (sum.plus(other_sum), squares.plus(other_squares));
+                sum.merge(&other_sum);
+                squares.merge(&other_squares);
             }
             (State::Extreme { word, value }, State::Extreme { word: other_word, value: other_value }) => {
                 other_word.into_iter().for_each(|other| keep_extreme_word(self.reducer, word, other));
                 other_value.iter().for_each(|other| keep_extreme(self.reducer, value, other));
             }
-            (State::AllDoubles(all), State::AllDoubles(other)) => all.extend(other),
-            (State::AllExact(all), State::AllExact(other)) => all.extend(other),
+            (State::AllWords(all), State::AllWords(other)) => all.extend(other),
+            (State::AllDecimals(all), State::AllDecimals(other)) => all.extend(other),
             _ => {}
         }
         Ok(())
@@ -184,10 +193,14 @@ impl Accumulator {
             State::Exact(sum) if reducer == Reducer::Mean => mean(sum, count),
             State::Exact(sum) if input == ValueType::Integer => sum.total().map(|total| total.floor().into()),
             State::Exact(sum) => sum.total().map(Value::from),
-            State::Doubles(sum) if reducer == Reducer::Mean => finite(sum.rounded() / count as f64),
-            State::Doubles(sum) => finite(sum.rounded()),
+            State::Doubles(sum) if reducer == Reducer::Mean => finite(sum.total().rounded() / count as f64),
+            State::Doubles(sum) => finite(sum.total().rounded()),
             State::Moments { sum, squares } => {
-                let spread = squares.weighted(count).plus(sum.times(sum).times(Wide::new(-1.0))).rounded();
+                let (sum, squares) = (sum.total(), squares.total());
+                let spread = squares
+                    .times(Wide::new(count as f64))
+                    .plus(sum.times(sum).times(Wide::new(-1.0)))
+                    .rounded();
                 finite((spread.clamp(0.0, f64::INFINITY) / (count as f64 * (count - 1) as f64)).sqrt())
             }
             State::Extreme { word, mut value } => {
@@ -195,11 +208,18 @@ impl Accumulator {
                     .for_each(|word| keep_extreme(reducer, &mut value, &Value::from_inline(input, word)));
                 value
             }
-            State::AllDoubles(mut all) => {
+            State::AllWords(mut all) if input == ValueType::Integer => {
+                let mut sum = ExactSum::default();
+                middles(&mut all, count)
+                    .into_iter()
+                    .for_each(|middle| sum.add_integer(word_to_integer(middle), 1));
+                mean(sum, 2)
+            }
+            State::AllWords(mut all) => {
                 let [low, high] = middles(&mut all, count).map(word_to_double);
                 finite(low.midpoint(high))
             }
-            State::AllExact(mut all) => {
+            State::AllDecimals(mut all) => {
                 let mut sum = ExactSum::default();
                 middles(&mut all, count).into_iter().for_each(|middle| sum.add_decimal(middle, 1));
                 mean(sum, 2)

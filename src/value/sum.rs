@@ -1,5 +1,7 @@
 //! Running sums with room to spare, so that the order of the terms does not show in the result.
 
+use smallvec::SmallVec;
+
 use super::Decimal;
 
 /// A sum of integers or decimals, which may pass outside their range on its way.
@@ -50,6 +52,111 @@ impl ExactSum {
     }
 }
 
+/// An exact sum of doubles, or of their squares: an integer with digits of [`DIGIT`] bits, times a power of two.
+/// A digit has room for many terms, so carries can wait. Terms of like size need only a few digits.
+#[derive(Clone, Debug, Default)]
+pub(super) struct BinarySum {
+    /// The first digit counts `2^(DIGIT * lowest)`.
+    lowest: i32,
+    digits: SmallVec<[i128; 3]>,
+}
+
+const DIGIT: i32 = 32;
+
+impl BinarySum {
+    #[inline]
+    pub(super) fn add(&mut self, double: f64, weight: u64) {
+        let (mantissa, exponent) = decompose(double);
+        self.add_scaled(mantissa, exponent, weight);
+    }
+
+    #[inline]
+    pub(super) fn add_square(&mut self, double: f64, weight: u64) {
+        let (mantissa, exponent) = decompose(double);
+        let square = i128::from(mantissa) * i128::from(mantissa);
+        self.add_scaled((square >> 53) as i64, 2 * exponent + 53, weight);
+        self.add_scaled(square as i64 & ((1 << 53) - 1), 2 * exponent, weight);
+    }
+
+    pub(super) fn merge(&mut self, other: &Self) {
+        other.digits.iter().zip(other.lowest..).for_each(|(&term, place)| self.add_at(place, term));
+    }
+
+    /// The mantissa has at most 53 bits.
+    #[inline]
+    fn add_scaled(&mut self, mantissa: i64, exponent: i32, weight: u64) {
+        let (place, term) = (exponent.div_euclid(DIGIT), i128::from(mantissa) << exponent.rem_euclid(DIGIT));
+        if weight == 1 {
+            self.add_at(place, term);
+        } else {
+            self.add_at(place, term * i128::from(weight as u32));
+            self.add_at(place + 1, term * i128::from(weight >> DIGIT));
+        }
+    }
+
+    /// Terms and digits stay below 2^120, so their sum cannot overflow.
+    #[inline]
+    fn add_at(&mut self, place: i32, term: i128) {
+        match self.digits.get_mut((place - self.lowest) as usize) {
+            Some(digit) if (*digit + term).unsigned_abs() < 1 << 120 => *digit += term,
+            _ if term == 0 => {}
+            _ => self.add_with_room(place, term),
+        }
+    }
+
+    #[cold]
+    fn add_with_room(&mut self, place: i32, term: i128) {
+        if self.digits.is_empty() {
+            self.lowest = place;
+        }
+        self.digits.insert_many(0, (place..self.lowest).map(|_| 0));
+        self.lowest = self.lowest.min(place);
+        let at = (place - self.lowest) as usize;
+        self.digits.resize(self.digits.len().max(at + 1), 0);
+        self.digits[at] += term;
+        if self.digits[at].unsigned_abs() >= 1 << 120 {
+            let carry = take_carry(&mut self.digits[at]);
+            self.add_at(place + 1, carry);
+        }
+    }
+
+    /// The sum, which is not finite if it is too large for a double.
+    pub(super) fn total(&self) -> Wide {
+        let (mut digits, mut carry) = (self.digits.to_vec(), 0);
+        // Three more take the last carry. The digits then depend on the sum alone, not on how it was reached.
+        digits.extend([0; 3]);
+        for digit in &mut digits {
+            *digit += carry;
+            carry = take_carry(digit);
+        }
+        // The top digit of a sum near the largest double would be infinite by itself, so halves are added.
+        let top = digits.iter().rposition(|&digit| digit != 0).map_or(0, |top| top as i32 + self.lowest);
+        let halved = i32::from(top > 0);
+        let terms =
+            digits.iter().zip(self.lowest..).filter(|&(&digit, _)| digit != 0).map(|(&digit, place)| {
+                let exponent = DIGIT * place - halved;
+                Wide::new(digit as f64 * 2f64.powi(exponent / 2) * 2f64.powi(exponent - exponent / 2))
+            });
+        terms.fold(Wide::default(), Wide::plus).times(Wide::new(f64::from(1 + halved)))
+    }
+}
+
+/// Leaves a digit between -2^31 and 2^31, and gives what the next one gains.
+fn take_carry(digit: &mut i128) -> i128 {
+    let carry = (*digit + (1 << (DIGIT - 1))) >> DIGIT;
+    *digit -= carry << DIGIT;
+    carry
+}
+
+/// A finite double as an integer times a power of two.
+#[inline]
+fn decompose(double: f64) -> (i64, i32) {
+    let (fraction, biased) =
+        (double.to_bits() as i64 & ((1 << 52) - 1), (double.to_bits() >> 52) as i32 & 0x7ff);
+    let magnitude = fraction | i64::from(biased > 0) << 52;
+    (if double < 0.0 { -magnitude } else { magnitude }, biased.max(1) - 1075)
+}
+
 /// A number held as a double and that double's rounding error: about 106 bits.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Wide {
@@ -58,12 +165,10 @@ pub(super) struct Wide {
 }
 
 impl Wide {
-    #[inline]
     pub(super) fn new(high: f64) -> Self {
         Self { high, low: 0.0 }
     }
 
-    #[inline]
     pub(super) fn plus(self, other: Self) -> Self {
         let high = self.high + other.high;
         let from_other = high - self.high;
@@ -77,12 +182,46 @@ impl Wide {
         Self { high, low: error + self.high * other.low + self.low * other.high + self.low * other.low }
     }
 
-    #[inline]
-    pub(super) fn weighted(self, weight: u64) -> Self {
-        if weight == 1 { self } else { self.times(Self::new(weight as f64)) }
-    }
-
     pub(super) fn rounded(self) -> f64 {
         self.high + self.low
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::BinarySum;
+
+    fn sum(terms: &[(f64, u64)]) -> BinarySum {
+        let mut sum = BinarySum::default();
+        terms.iter().for_each(|&(double, weight)| sum.add(double, weight));
+        sum
+    }
+
+    #[test]
+    fn terms_of_any_size_and_weight_cancel_exactly_in_any_order() {
+        let mut random = fastrand::Rng::with_seed(0);
+        let edges = [0.0, f64::MAX, f64::MIN, f64::MIN_POSITIVE, 5e-324, -5e-324, 0.1];
+        let mut doubles = edges.to_vec();
+        doubles.extend((0..300).map(|_| f64::from_bits(random.u64(..))).filter(|double| double.is_finite()));
+        for &left_over in &doubles {
+            let mut terms = vec![(left_over, 1)];
+            for _ in 0..20 {
+                let (double, weight) =
+                    (doubles[random.usize(..doubles.len())], random.u64(..) >> random.u32(..64));
+                terms.extend([(double, weight), (-double, weight)]);
+            }
+            random.shuffle(&mut terms);
+            let mut merged = sum(&terms[..15]);
+            merged.merge(&sum(&terms[15..]));
+            assert_eq!([sum(&terms), merged].map(|sum| sum.total().rounded()), [left_over; 2]);
+        }
+    }
+
+    #[test]
+    fn digits_carry_before_they_overflow() {
+        let (largest_term, weight) = (2f64.powi(84) - 2f64.powi(31), u64::from(u32::MAX));
+        let total = sum(&[(largest_term, weight); 4096]).total().rounded();
+        assert_eq!(total, largest_term * (4096 * weight) as f64);
+        assert!(!sum(&[(f64::MAX, 2)]).total().rounded().is_finite());
     }
 }

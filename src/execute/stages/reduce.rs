@@ -7,7 +7,6 @@ use crate::error::Result;
 use crate::execute::batch::{Batch, Row};
 use crate::execute::budget::Charge;
 use crate::execute::context::Scope;
-use crate::execute::cursor::Rows;
 use crate::execute::flow::Flow;
 use crate::execute::tuples::{Added, Tuples};
 use crate::plan::slot::{Slot, slots_of};
@@ -24,7 +23,7 @@ struct Groups {
 
 pub(super) fn reduce(
     reduce: &Reduce,
-    mut flow: Flow,
+    flow: Flow,
     calls: Option<usize>,
     scope: Scope,
 ) -> Result<(Batch, Charge)> {
@@ -58,15 +57,8 @@ pub(super) fn reduce(
                 + groups.totals.iter().map(Totals::bytes).sum::<usize>(),
         )
     };
-    if groups.totals.iter().any(Totals::depends_on_order) {
-        while let Some(batch) = flow.next(scope)? {
-            add(&mut groups, batch, 0, scope)?;
-        }
-        groups.first_seen.clear();
-    } else {
-        for part in flow.fold(scope, new, add)? {
-            groups = groups.merge(part, slots.len())?;
-        }
+    for part in flow.fold(scope, new, add)? {
+        groups = groups.merge(part, slots.len())?;
     }
     groups.finish(reduce, &slots, scope)
 }

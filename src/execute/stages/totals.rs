@@ -18,7 +18,6 @@ pub(super) enum Totals {
     General {
         empty: Accumulator,
         groups: Vec<Accumulator>,
-        rounds: bool,
         kept_values: usize,
     },
 }
@@ -35,23 +34,12 @@ impl Totals {
                     least: Vec::new(),
                 }
             }
-            (reducer, _) => {
-                let input = reduction.value_type;
-                let rounds = reducer == Reducer::Std
-                    || (input == ValueType::Double && matches!(reducer, Reducer::Sum | Reducer::Mean));
-                Self::General {
-                    empty: Accumulator::new(reducer, input),
-                    groups: Vec::new(),
-                    rounds,
-                    kept_values: 0,
-                }
-            }
+            (reducer, _) => Self::General {
+                empty: Accumulator::new(reducer, reduction.value_type),
+                groups: Vec::new(),
+                kept_values: 0,
+            },
         }
-    }
-
-    /// Whether adding the rows in another order could round the result differently.
-    pub fn depends_on_order(&self) -> bool {
-        matches!(self, Self::General { rounds: true, .. })
     }
 
     pub fn bytes(&self) -> usize {
