@@ -8,6 +8,8 @@ use std::collections::VecDeque;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use rayon::iter::Either;
+
 use super::batch::Batch;
 use super::budget::Charge;
 use super::context::Scope;
@@ -202,19 +204,65 @@ impl Flow {
         }
     }
 
-    /// All the rows, with some of their slots.
-    pub fn collect(mut self, slots: impl IntoIterator<Item = Slot>, scope: Scope) -> Result<(Batch, Charge)> {
-        let (mut all, mut charge) = (Batch::with_slots(slots), scope.job.budget.charge());
+    /// Gives every batch to `take`, in order. Other threads work ahead meanwhile.
+    pub fn for_each(mut self, scope: Scope, mut take: impl FnMut(Batch) -> Result<()> + Send) -> Result<()> {
         while let Some(batch) = self.next(scope)? {
+            if self.rounds == 0 {
+                take(batch)?;
+                continue;
+            }
+            let ready: Vec<Batch> =
+                [batch].into_iter().chain(std::iter::from_fn(|| self.pop_ready())).collect();
+            let mut outcome = Ok(());
+            self.work_ahead(self.threads(scope), scope, || {
+                outcome = ready.into_iter().try_for_each(&mut take)
+            });
+            outcome?;
+        }
+        Ok(())
+    }
+
+    /// All the rows, with some of their slots.
+    pub fn collect(self, slots: impl IntoIterator<Item = Slot>, scope: Scope) -> Result<(Batch, Charge)> {
+        let (mut all, mut charge) = (Batch::with_slots(slots), scope.job.budget.charge());
+        self.for_each(scope, |batch| {
             // Each `given` row is likely to come this way, and growing to that size would take thrice the memory.
             if all.is_empty() && !scope.in_task && batch.len() > 1 {
                 all.reserve(scope.job.given_rows);
             }
             all.append(&batch);
             // Whoever takes the rows numbers them, even if they have no slots.
-            charge.set(all.bytes() + all.len() * size_of::<u64>())?;
-        }
+            charge.set(all.bytes() + all.len() * size_of::<u64>())
+        })?;
         Ok((all, charge))
+    }
+
+    /// The next batch, if it is computed already. An error is left for `next` to give.
+    fn pop_ready(&mut self) -> Option<Batch> {
+        while self.tasks.pop_front_if(|task| task.ready.is_empty() && task.cursor.stack.is_empty()).is_some()
+        {
+        }
+        self.tasks.front_mut()?.ready.pop_front_if(|outcome| outcome.is_ok())?.ok()
+    }
+
+    /// Queues enough tasks for the threads and, if there are several, runs a round of them beside `meanwhile`.
+    fn work_ahead(&mut self, threads: usize, scope: Scope, meanwhile: impl FnOnce() + Send) {
+        // Rounds grow, so that a `limit` wastes little and a long run seldom waits.
+        let wanted = if threads > 1 { threads << (1 + self.rounds.min(4)) } else { 1 };
+        while self.tasks.len() < wanted
+            && let Some(task) = self.next_task(scope)
+        {
+            self.tasks.push_back(task);
+        }
+        if threads == 1 || self.tasks.iter().filter(|task| !task.cursor.stack.is_empty()).count() <= 1 {
+            return meanwhile();
+        }
+        self.rounds += 1;
+        let jobs = [Either::Left(meanwhile)].into_iter().chain(self.tasks.iter_mut().map(Either::Right));
+        scope.job.runtime.share(&mut vec![(); threads], jobs, |(), job| {
+            job.either(|meanwhile| meanwhile(), |task| task.run_ahead(scope));
+            true
+        });
     }
 }
 
@@ -226,22 +274,7 @@ impl Rows for Flow {
         loop {
             let needs_work =
                 self.tasks.front().is_none_or(|task| task.ready.is_empty() && !task.cursor.stack.is_empty());
-            let threads = if needs_work { self.threads(scope) } else { 1 };
-            // Rounds grow, so that a `limit` wastes little and a long run seldom waits.
-            let wanted = if threads > 1 { threads << (1 + self.rounds.min(4)) } else { 1 };
-            while self.tasks.len() < wanted
-                && let Some(task) = self.next_task(scope)
-            {
-                self.tasks.push_back(task);
-            }
-            let unfinished = self.tasks.iter().filter(|task| !task.cursor.stack.is_empty());
-            if threads > 1 && unfinished.count() > 1 {
-                self.rounds += 1;
-                scope.job.runtime.share(&mut vec![(); threads], self.tasks.iter_mut(), |(), task| {
-                    task.run_ahead(scope);
-                    true
-                });
-            }
+            self.work_ahead(if needs_work { self.threads(scope) } else { 1 }, scope, || ());
             let Some(task) = self.tasks.front_mut() else { return Ok(None) };
             match task.next(scope)? {
                 Some(batch) => return Ok(Some(batch)),

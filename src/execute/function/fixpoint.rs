@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::execute::batch::{Batch, Row};
 use crate::execute::budget::Charge;
 use crate::execute::context::Scope;
-use crate::execute::cursor::{Output, Rows, Slices};
+use crate::execute::cursor::{Output, Slices};
 use crate::execute::flow::Flow;
 use crate::execute::stages;
 use crate::execute::tuples::Tuples;
@@ -276,29 +276,26 @@ impl Fixpoint {
     }
 
     /// Takes in the answers, and the rows that reach a site, of one function's body.
-    fn absorb(&mut self, member: usize, mut flow: Flow, scope: Scope) -> Result<()> {
+    fn absorb(&mut self, member: usize, flow: Flow, scope: Scope) -> Result<()> {
         let function = scope.job.plan.function(self.members[member].id);
-        while let Some(batch) = flow.next(scope)? {
+        flow.for_each(scope, |batch| {
             let (targets, rows) = (batch.column(Slot::CALL), batch.len());
             let Some(waiting) = self.sites.iter().position(|waiting| Some(waiting.id) == batch.site) else {
                 let padding = vec![0; if function.results.len() < self.width { rows } else { 0 }];
                 let mut columns = [vec![targets], batch.columns(&function.results)].concat();
                 columns.resize(1 + self.width, &padding);
-                self.answers.add(&columns, rows)?;
-                continue;
+                return self.answers.add(&columns, rows).map(drop);
             };
             let (site, callee) = (&function.sites[self.sites[waiting].position], self.sites[waiting].callee);
             let arguments = batch.columns(&site.call.arguments);
             if self.forwards && is_tail(site, function) {
-                self.members[callee].runs.add(&[vec![targets], arguments].concat(), rows)?;
-            } else {
-                let tables = self.open(callee, &arguments, rows)?;
-                self.borrows |= tables != targets;
-                let columns = [vec![&tables[..]], batch.columns(&site.carried)].concat();
-                self.sites[waiting].rows.add(&columns, rows)?;
+                return self.members[callee].runs.add(&[vec![targets], arguments].concat(), rows).map(drop);
             }
-        }
-        Ok(())
+            let tables = self.open(callee, &arguments, rows)?;
+            self.borrows |= tables != targets;
+            let columns = [vec![&tables[..]], batch.columns(&site.carried)].concat();
+            self.sites[waiting].rows.add(&columns, rows).map(drop)
+        })
     }
 
     /// Lets new waiting rows meet the old answers, and new answers meet all the waiting rows.

@@ -6,7 +6,6 @@ use crate::error::Result;
 use crate::execute::batch::{Batch, Row, gather};
 use crate::execute::budget::Charge;
 use crate::execute::context::Scope;
-use crate::execute::cursor::Rows;
 use crate::execute::flow::Flow;
 use crate::execute::steps::rows_comparing;
 use crate::execute::tuples::{Added, Tuples};
@@ -25,7 +24,7 @@ const BATCHES_FOR_EACH_THREAD: usize = 4;
 pub(super) fn sort(
     sort: &Sort,
     carried: &[Slot],
-    mut flow: Flow,
+    flow: Flow,
     is_called: bool,
     scope: Scope,
 ) -> Result<(Batch, Charge)> {
@@ -53,9 +52,7 @@ pub(super) fn sort(
         rows.sort_by_key(|&row| all.arrivals[row as usize]);
         all.rows = all.rows.select(&rows);
     } else {
-        while let Some(batch) = flow.next(scope)? {
-            all.add(batch, None, scope)?;
-        }
+        flow.for_each(scope, |batch| all.add(batch, None, scope))?;
     }
     let sorted = all.rows.select(&first_rows(sort, &all.rows, wanted, is_called, scope)?);
     all.charge.set(sorted.bytes())?;
