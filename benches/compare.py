@@ -67,6 +67,8 @@ def compare(args: argparse.Namespace, work: Path) -> dict[str, Any]:
     options = [f"--scale={args.scale}", f"--seed={args.seed}"]
     subprocess.run([sys.executable, HERE / "generate.py", data, *options], check=True)
     reads = tomllib.loads(args.reads.read_text())
+    for read in reads.values():
+        read["first_run"] = args.first_run
     tasks = {"load": {}, "restart": {}, "lookups": {}, **reads, "put": {}, "update": {}, "commits": {}}
     report: dict[str, Any] = {"tasks": {}, "unsound": []}
     ratios = defaultdict(list)
@@ -106,6 +108,7 @@ def main() -> int:
     parser.add_argument("--scale", type=float, default=1)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--reads", type=Path, default=HERE / "reads.toml")
+    parser.add_argument("--first-run", action="store_true", help="time reads without a run to warm up")
     parser.add_argument("--timeout", type=float, default=60, help="seconds for all runs of a task")
     parser.add_argument("--json", type=Path, help="also write every figure, with peak memory, here")
     args = parser.parse_args()
