@@ -92,7 +92,7 @@ impl Lowering<'_> {
         }
         let relations = self.types(conjunction, relation);
         if self.skip_relation(relation, relations, players, &mut builder.clauses) {
-            builder.skipped.insert(relation);
+            self.scope.skipped.insert(relation);
             return;
         }
         let tables = |roles: &mut dyn Iterator<Item = &TypeId>| {

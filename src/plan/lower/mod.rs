@@ -63,6 +63,8 @@ struct Scope {
     only_counted: HashSet<Var>,
     /// The variables whose values tell answers apart.
     visible: HashSet<Var>,
+    /// The relations that became one edge between their players, and whose slots nothing binds.
+    skipped: HashSet<Var>,
 }
 
 /// The clauses of one conjunction so far, and what they are known to ensure.
@@ -73,8 +75,6 @@ struct Builder {
     owned: HashSet<Var>,
     /// Variables whose types an edge ensures.
     typed: HashSet<Var>,
-    /// Relations that were skipped.
-    skipped: HashSet<Var>,
 }
 
 impl<'a> Lowering<'a> {
@@ -134,8 +134,8 @@ impl<'a> Lowering<'a> {
         let visible: HashSet<Var> = visible.iter().copied().collect();
         let (only_counted, single_use) =
             single_use.into_iter().partition(|variable| visible.contains(variable));
-        let around =
-            std::mem::replace(&mut self.scope, Scope { outer: known, single_use, only_counted, visible });
+        let scope = Scope { outer: known, single_use, only_counted, visible, ..Scope::default() };
+        let around = std::mem::replace(&mut self.scope, scope);
         let clauses = self.conjunction(conjunction);
         self.scope = around;
         clauses
@@ -269,7 +269,8 @@ impl<'a> Lowering<'a> {
                 !(received.contains(variable) && self.query.variables[variable.0].optional)
             }),
         );
-        for variable in required.into_iter().filter(|variable| !builder.skipped.contains(variable)) {
+        required.retain(|variable| !self.scope.skipped.contains(variable));
+        for variable in required {
             let (place, types) = (self.place(variable), self.types(conjunction, variable));
             let type_words = types.iter().copied().map(type_word);
             match (place.tag, place.present_tag()) {

@@ -46,7 +46,9 @@ impl Lowering<'_> {
                 Constraint::Try { pattern, binds, .. } => (Atom::Try(self.conjunction(pattern)), &binds[..]),
                 _ => continue,
             };
-            let binds = slots_of(&self.places(binds));
+            let binds: Vec<Var> =
+                binds.iter().copied().filter(|variable| !self.scope.skipped.contains(variable)).collect();
+            let binds = slots_of(&self.places(&binds));
             let clause = self.enclose(atom, |slot| shared.contains(&slot), &binds);
             builder.clauses.push(self.simplify(clause));
         }
