@@ -166,6 +166,37 @@ fn upsert_takes_the_same_values_in_another_order_for_one_pattern() {
 }
 
 #[test]
+fn upsert_takes_each_set_apart_when_an_input_is_in_several() {
+    for (pattern, robots) in [
+        ("has nickname == $a, has nickname == $b, has model == $a, has model == $b", 2),
+        ("has nickname == $a, has nickname == $b, has model == $a", 3),
+    ] {
+        let db = people();
+        db.run("define attribute model, value string; entity robot, owns nickname @card(0..), owns model @card(0..);")
+            .unwrap();
+        let put = format!("given $a: string, $b: string; put $r isa robot, {pattern};");
+        let put = Query::new(&put).given([("x", "y"), ("y", "x"), ("x", "z")]).upsert(true);
+        assert_eq!(db.run(put).unwrap().counts().inserted, robots, "{pattern}");
+    }
+}
+
+#[test]
+fn upsert_takes_players_who_trade_places_in_every_role_for_one_pattern() {
+    let db = people();
+    db.run(
+        "define relation swap, relates giver @card(0..), relates taker @card(0..);
+        person plays swap:giver, plays swap:taker;",
+    )
+    .unwrap();
+    let put = Query::new(
+        "given $x: string, $y: string; match $a isa person, has name == $x; $b isa person, has name == $y;
+        put swap (giver: $a, giver: $b, taker: $a, taker: $b);",
+    );
+    let rows = [("Ann", "Bob"), ("Bob", "Ann")];
+    assert_eq!(db.run(put.given(rows).upsert(true)).unwrap().counts().inserted, 1);
+}
+
+#[test]
 fn equal_rows_put_twice_unless_it_is_an_upsert() {
     for (upsert, robots) in [(false, 3), (true, 2)] {
         let db = people();

@@ -1,5 +1,6 @@
 //! The second half of `put`: one bulk insert for the rows whose pattern the steps before it did not find.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::statement::Writing;
@@ -10,7 +11,7 @@ use crate::execute::batch::{Batch, Row, gather, rows_where};
 use crate::execute::tuples::Tuples;
 use crate::plan::slot::{MISSING, Slot};
 use crate::plan::stage::Put;
-use crate::plan::written;
+use crate::plan::{Plan, written};
 use crate::value::Word;
 
 pub(super) fn put(
@@ -26,8 +27,8 @@ pub(super) fn put(
     let mut part = batch.select(&unmatched);
     let mut inserts: Vec<Row> = (0..unmatched.len() as Row).collect();
     if upsert {
-        let key = pattern_key(put, blocks, &part, &writing);
-        let columns = key.columns(&put.pattern_inputs);
+        let key = pattern_key(put, blocks, &part, &writing.job.plan);
+        let columns: Vec<&[Word]> = key.iter().map(AsRef::as_ref).collect();
         let added = Tuples::new(columns.len(), writing.job.budget.charge()).add(&columns, part.len())?;
         (inserts, part) = (added.numbers, batch.select(&gather(&unmatched, &added.new)));
     }
@@ -38,45 +39,67 @@ pub(super) fn put(
     Ok(())
 }
 
-/// The pattern's inputs, so arranged that rows that would insert the same agree on them. The players of one
-/// role are a set, and so are an owner's values of one type, so where nothing else names them, they are sorted.
-fn pattern_key(put: &Put, blocks: &[WriteBlock], rows: &Batch, writing: &Writing) -> Batch {
-    let mut key = rows.project(&put.pattern_inputs);
+/// Columns on which rows agree if they would insert the same. Each set gives its members in order, and each
+/// input that is more than a member of sets gives itself.
+fn pattern_key<'r>(put: &Put, blocks: &[WriteBlock], rows: &'r Batch, plan: &Plan) -> Vec<Cow<'r, [Word]>> {
     let mut mentions: BTreeMap<Var, usize> = BTreeMap::new();
     written(blocks).into_iter().for_each(|variable| *mentions.entry(variable).or_default() += 1);
-    let (mut by_role, mut by_type) = (BTreeMap::<_, Vec<Slot>>::new(), BTreeMap::<_, Vec<Slot>>::new());
+    let (mut key, mut inputs) = (Vec::new(), put.pattern_inputs.clone());
+    for mut members in sets(blocks, &mentions, plan) {
+        members.retain(|&member| put.pattern_inputs.contains(&plan.place(member).word));
+        if members.len() < 2 {
+            continue;
+        }
+        let slots: Vec<Slot> = members.iter().map(|&member| plan.place(member).word).collect();
+        key.extend(sorted_across(&rows.columns(&slots), rows.len()).into_iter().map(Cow::Owned));
+        for (member, slot) in members.into_iter().zip(slots) {
+            mentions.entry(member).and_modify(|left| *left -= 1);
+            if mentions[&member] == 0 {
+                inputs.retain(|&input| input != slot);
+            }
+        }
+    }
+    key.extend(rows.columns(&inputs).into_iter().map(Cow::Borrowed));
+    key
+}
+
+/// The variables whose order does not matter: the players of one role, and an owner's values of one type.
+fn sets(blocks: &[WriteBlock], mentions: &BTreeMap<Var, usize>, plan: &Plan) -> Vec<Vec<Var>> {
+    let (mut by_role, mut by_type) = (BTreeMap::<_, Vec<Var>>::new(), BTreeMap::<_, Vec<Var>>::new());
     let mut copied = BTreeMap::new();
     for (write, _) in blocks.iter().flat_map(|block| &block.writes) {
         match write {
-            Write::Links { relation, role: RoleSource::ByRelation(roles), player }
-                if mentions[player] == 1 =>
-            {
-                by_role.entry((relation, roles)).or_default().push(writing.job.plan.place(*player).word);
+            Write::Links { relation, role: RoleSource::ByRelation(roles), player } => {
+                by_role.entry((relation, roles)).or_default().push(*player);
             }
             Write::NewAttribute { variable, of: TypeSource::Fixed(of), value } if mentions[variable] == 2 => {
                 if let Term::Variable(source) = value.term
-                    && mentions[&source] == 1
+                    && plan.place(source).tag.is_none()
                 {
-                    copied.insert(variable, (of, writing.job.plan.place(source)));
+                    copied.insert(variable, (of, source));
                 }
             }
             Write::Has { owner, attribute } => {
-                if let Some((of, source)) = copied.get(attribute).filter(|(_, source)| source.tag.is_none()) {
-                    by_type.entry((owner, *of, source.value_type())).or_default().push(source.word);
+                if let Some(&(of, source)) = copied.get(attribute) {
+                    by_type.entry((owner, of, plan.place(source).value_type())).or_default().push(source);
                 }
             }
             _ => {}
         }
     }
-    for slots in by_role.values().chain(by_type.values()).filter(|slots| slots.len() > 1) {
-        let mut columns: Vec<Vec<Word>> = slots.iter().filter_map(|&slot| key.take(slot)).collect();
-        let mut players = Vec::new();
-        for row in 0..key.len() {
-            players.extend(columns.iter().map(|column| column[row]));
-            players.sort_unstable();
-            columns.iter_mut().zip(players.drain(..)).for_each(|(column, player)| column[row] = player);
-        }
-        slots.iter().zip(columns).for_each(|(&slot, column)| key.set(slot, column));
+    by_role.into_values().chain(by_type.into_values()).collect()
+}
+
+/// Each row's different words in ascending order. The greatest fills the columns that are left.
+fn sorted_across(columns: &[&[Word]], rows: usize) -> Vec<Vec<Word>> {
+    let mut sorted: Vec<Vec<Word>> = columns.iter().map(|_| Vec::with_capacity(rows)).collect();
+    let mut words = Vec::new();
+    for row in 0..rows {
+        words.extend(columns.iter().map(|column| column[row]));
+        words.sort_unstable();
+        words.dedup();
+        words.resize(columns.len(), words[words.len() - 1]);
+        sorted.iter_mut().zip(words.drain(..)).for_each(|(column, word)| column.push(word));
     }
-    key
+    sorted
 }
