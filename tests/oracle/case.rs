@@ -74,7 +74,8 @@ impl Case {
         // The larger size makes batches that skip the overlay.
         let size = if seed % 12 == 11 { 36 } else { rng.usize(3..9) };
         let population = generator(rng.u64(..), seed).population(size);
-        let mut steps = vec![Step::Reopen(Settings::random(&mut rng)), Step::Transaction(vec![population])];
+        let mut steps = vec![Step::Reopen(Settings::random(&mut rng))];
+        steps.extend(population.map(|insert| Step::Transaction(vec![insert])));
         for _ in 0..mix.rounds {
             for _ in 0..mix.writes {
                 let mut queries = vec![generator(rng.u64(..), rng.u64(..)).write()];

@@ -6,8 +6,8 @@ use crate::model::{Kind, TypeId, Value, Verb};
 use crate::query::{Comparator, Deletion, Expression, Pattern, Query, Relation, Stage, Var};
 
 impl Generator<'_> {
-    /// One `insert` of about `size` entities and as many relations again, which obeys the schema.
-    pub fn population(&mut self, size: usize) -> Query {
+    /// One `insert` of about `size` entities and as many relations again, which obeys the schema, if any does.
+    pub fn population(&mut self, size: usize) -> Option<Query> {
         let (mut scope, mut statements) = (Scope::new(), Vec::new());
         let entities = self.schema.all(|_, kind| kind == Kind::Entity);
         let relations = self.schema.all(|_, kind| kind == Kind::Relation);
@@ -24,7 +24,8 @@ impl Generator<'_> {
                 (statements, scope) = made;
             }
         }
-        Query { stages: vec![Stage::Insert(statements)], ..Query::default() }
+        (!statements.is_empty())
+            .then(|| Query { stages: vec![Stage::Insert(statements)], ..Query::default() })
     }
 
     pub fn write(&mut self) -> Query {
