@@ -118,6 +118,9 @@ pub(crate) struct Reduction {
     pub reducer: Reducer,
     /// Absent for a bare `count`.
     pub input: Option<Var>,
+    /// The type of the input's values here, where its domain may have been narrowed.
+    /// It means nothing for a `count`.
+    pub value_type: ValueType,
     pub output: Var,
     pub span: Option<Span>,
 }

@@ -136,21 +136,23 @@ impl<'a> Checker<'a> {
     ) -> Result<Reduction> {
         let reducer = call.reducer.ok_or_else(|| unsupported(call.span, "lists"))?;
         let input = call.input.as_ref().map(|variable| self.input(scope, variable)).transpose()?;
-        let value_type = match input {
+        let (value_type, result_type) = match input {
             Some(Binding { var, types, .. }) if reducer != Reducer::Count => {
                 let given = self.single_value_type(*var, types, call.span)?;
-                reducer.result_type(given).ok_or_else(|| {
+                let result_type = reducer.result_type(given).ok_or_else(|| {
                     let (reducer, name, given) = (reducer.name(), self.name(*var), given.with_article());
                     mismatch(call.span, format!("`{reducer}` cannot be applied to {name}, which is {given}"))
-                })?
+                })?;
+                (given, result_type)
             }
-            _ => ValueType::Integer,
+            _ => (ValueType::Integer, ValueType::Integer),
         };
-        let output = self.new_value(name, call.span, value_type);
+        let output = self.new_value(name, call.span, result_type);
         self[output].optional = reducer.is_optional();
         Ok(Reduction {
             reducer,
             input: input.map(|binding| binding.var),
+            value_type,
             output,
             span: self.place(call.span),
         })

@@ -112,13 +112,14 @@ pub(super) fn streams(action: &Action) -> bool {
     !matches!(action, Action::Sort(_) | Action::Reduce { .. }) && blocks_of(action).is_none()
 }
 
-/// The variables that the blocks name only to copy their values.
+/// The variables that the blocks name only to copy their values, which are of one value type.
 pub(super) fn only_values(blocks: &[WriteBlock]) -> BTreeSet<Var> {
     let mut other_uses: BTreeMap<Var, usize> = BTreeMap::new();
     written(blocks).into_iter().for_each(|variable| *other_uses.entry(variable).or_default() += 1);
     for (write, _) in blocks.iter().flat_map(|block| &block.writes) {
         if let Write::NewAttribute { value, .. } = write
             && let Term::Variable(variable) = value.term
+            && value.value_type.is_some()
         {
             other_uses.entry(variable).and_modify(|uses| *uses -= 1);
         }

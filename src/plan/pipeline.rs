@@ -213,7 +213,8 @@ impl Planner<'_> {
         let mut pattern_inputs = Vec::new();
         for &variable in around.before.iter().filter(|variable| named.contains(variable)) {
             // Attributes of two types give one pattern where only their equal values are put.
-            let is_value = only_values.contains(&variable) && self.lowering.word_is_value(variable);
+            let is_value =
+                only_values.contains(&variable) && !self.lowering.query.variables[variable.0].optional;
             pattern_inputs.extend(self.lowering.place(variable).slots().take(if is_value { 1 } else { 2 }));
         }
         write.put = Some(Put { found, pattern_inputs });
@@ -237,7 +238,7 @@ impl Planner<'_> {
         let lower = |reduction: &checked::Reduction| Reduction {
             reducer: reduction.reducer,
             input: input_of(reduction, self.lowering.query).map(|variable| self.lowering.place(variable)),
-            value_type: self.lowering.common_value_type(reduction.input),
+            value_type: reduction.value_type,
             output: self.lowering.place(reduction.output),
             span: reduction.span,
         };

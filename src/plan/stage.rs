@@ -55,7 +55,7 @@ pub(crate) struct Reduce {
 pub(crate) struct Reduction {
     pub reducer: Reducer,
     pub input: Option<Place>,
-    /// The type to which all the input's values widen.
+    /// The type of the input's values.
     pub value_type: ValueType,
     pub output: Place,
     pub span: Option<Span>,

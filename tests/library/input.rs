@@ -156,6 +156,23 @@ fn upsert_takes_equal_values_of_two_attribute_types_for_one_pattern() {
 }
 
 #[test]
+fn upsert_compares_the_values_of_attributes_that_a_later_stage_narrows() {
+    let db = Database::in_memory();
+    db.run(
+        "define attribute tag, value string; attribute mark, sub tag; attribute size, value integer;
+        entity crate, owns tag @card(0..), owns mark, owns size; entity shelf, owns tag @card(0..);",
+    )
+    .unwrap();
+    db.run(r#"insert $a isa crate, has tag "x", has mark "y", has size 1; $b isa crate, has tag "y", has mark "x";"#)
+        .unwrap();
+    let put = Query::new(
+        "match $c isa crate, has $v, has $w; match $c has tag $v, has tag $w; not { $v is $w; };
+        put $s isa shelf, has tag == $v, has tag == $w;",
+    );
+    assert_eq!(db.run(put.upsert(true)).unwrap().counts().inserted, 1);
+}
+
+#[test]
 fn upsert_takes_the_same_values_in_another_order_for_one_pattern() {
     let db = people();
     db.run("define entity robot, owns nickname @card(0..);").unwrap();

@@ -45,7 +45,7 @@ fn pattern_key<'r>(put: &Put, blocks: &[WriteBlock], rows: &'r Batch, plan: &Pla
     let mut mentions: BTreeMap<Var, usize> = BTreeMap::new();
     written(blocks).into_iter().for_each(|variable| *mentions.entry(variable).or_default() += 1);
     let (mut key, mut inputs) = (Vec::new(), put.pattern_inputs.clone());
-    for mut members in sets(blocks, &mentions, plan) {
+    for mut members in sets(put, blocks, &mentions, plan) {
         members.retain(|&member| put.pattern_inputs.contains(&plan.place(member).word));
         if members.len() < 2 {
             continue;
@@ -64,7 +64,7 @@ fn pattern_key<'r>(put: &Put, blocks: &[WriteBlock], rows: &'r Batch, plan: &Pla
 }
 
 /// The variables whose order does not matter: the players of one role, and an owner's values of one type.
-fn sets(blocks: &[WriteBlock], mentions: &BTreeMap<Var, usize>, plan: &Plan) -> Vec<Vec<Var>> {
+fn sets(put: &Put, blocks: &[WriteBlock], mentions: &BTreeMap<Var, usize>, plan: &Plan) -> Vec<Vec<Var>> {
     let (mut by_role, mut by_type) = (BTreeMap::<_, Vec<Var>>::new(), BTreeMap::<_, Vec<Var>>::new());
     let mut copied = BTreeMap::new();
     for (write, _) in blocks.iter().flat_map(|block| &block.writes) {
@@ -74,14 +74,14 @@ fn sets(blocks: &[WriteBlock], mentions: &BTreeMap<Var, usize>, plan: &Plan) -> 
             }
             Write::NewAttribute { variable, of: TypeSource::Fixed(of), value } if mentions[variable] == 2 => {
                 if let Term::Variable(source) = value.term
-                    && plan.place(source).tag.is_none()
+                    && plan.place(source).tag.is_none_or(|tag| !put.pattern_inputs.contains(&tag))
                 {
-                    copied.insert(variable, (of, source));
+                    copied.insert(variable, (of, value.value_type, source));
                 }
             }
             Write::Has { owner, attribute } => {
-                if let Some(&(of, source)) = copied.get(attribute) {
-                    by_type.entry((owner, of, plan.place(source).value_type())).or_default().push(source);
+                if let Some(&(of, value_type, source)) = copied.get(attribute) {
+                    by_type.entry((owner, of, value_type)).or_default().push(source);
                 }
             }
             _ => {}

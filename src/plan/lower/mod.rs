@@ -22,7 +22,7 @@ use crate::analyse::checked::{self, Conjunction, Constraint, Domain, Query, Type
 use crate::error::Span;
 use crate::schema::Schema;
 use crate::store::{TableKey, Version};
-use crate::value::{ValueType, Word};
+use crate::value::Word;
 
 /// How many calls one query may have replaced by the bodies of their functions.
 const INLINED_CALLS: usize = 32;
@@ -139,21 +139,6 @@ impl<'a> Lowering<'a> {
         let clauses = self.conjunction(conjunction);
         self.scope = around;
         clauses
-    }
-
-    /// The type to which all of a variable's values widen. It means nothing for one that has none.
-    pub fn common_value_type(&mut self, variable: Option<Var>) -> ValueType {
-        let own = variable.and_then(|variable| self.place(variable).value_type());
-        let of_attributes = variable.and_then(|variable| self.domain(variable)).into_iter().flatten();
-        let value_types = of_attributes.filter_map(|&id| self.schema.value_type(id));
-        value_types.chain(own).reduce(|a, b| a.common(b).unwrap_or(a)).unwrap_or(ValueType::Integer)
-    }
-
-    /// Whether the variable's word tells its value without its tag.
-    pub fn word_is_value(&self, variable: Var) -> bool {
-        let types = self.domain(variable).into_iter().flatten();
-        let value_types: BTreeSet<_> = types.map(|&id| self.schema.value_type(id)).collect();
-        !self.query.variables[variable.0].optional && value_types.len() <= 1
     }
 
     fn domain(&self, variable: Var) -> Option<&'a TypeSet> {
