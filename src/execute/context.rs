@@ -10,8 +10,8 @@ use foldhash::HashMap;
 
 use super::batch::Batch;
 use super::budget::Budget;
+use super::dictionary::{Dictionary, Locals};
 use super::index::Index;
-use super::lexicon::{Lexicon, Locals};
 use super::runtime::lock;
 use super::{Datum, Program, Runtime};
 use crate::error::Result;
@@ -67,7 +67,7 @@ impl Job {
 pub(super) struct Context {
     pub job: Arc<Job>,
     pub version: Version,
-    pub lexicon: Lexicon,
+    pub dictionary: Dictionary,
     pub indexes: Vec<Index>,
     scratch: Mutex<HashMap<(RustType, usize), Arc<dyn Any + Send + Sync>>>,
 }
@@ -77,14 +77,14 @@ impl Context {
         Self {
             job: job.clone(),
             version: version.clone(),
-            lexicon: Lexicon::new(version, job.budget.charge()),
+            dictionary: Dictionary::new(version, job.budget.charge()),
             indexes: (0..2 * job.plan.catalogue.entries().len()).map(|_| Index::default()).collect(),
             scratch: Mutex::default(),
         }
     }
 
     pub fn into_locals(self) -> Locals {
-        self.lexicon.into_locals()
+        self.dictionary.into_locals()
     }
 
     pub fn scope(&self) -> Scope<'_> {
@@ -106,14 +106,14 @@ impl Context {
     pub fn datum(&self, place: Place, batch: &Batch, row: usize) -> Result<Datum> {
         let word = batch.column(place.word)[row];
         let tag = place.tag.map(|tag| batch.column(tag)[row]);
-        let attribute = |id, value_type| Ok(Datum::Attribute(id, self.lexicon.value(value_type, word)?));
+        let attribute = |id, value_type| Ok(Datum::Attribute(id, self.dictionary.value(value_type, word)?));
         match (place.holds, tag) {
             (_, Some(MISSING)) | (Holds::Tagged, None) => Ok(Datum::Missing),
             (Holds::Object, _) => {
                 Ok(self.version.type_of(word).map_or(Datum::Missing, |id| Datum::Object(id, word)))
             }
             (Holds::Type, _) => Ok(Datum::Type(word_type(word))),
-            (Holds::Value(value_type), _) => Ok(Datum::Value(self.lexicon.value(value_type, word)?)),
+            (Holds::Value(value_type), _) => Ok(Datum::Value(self.dictionary.value(value_type, word)?)),
             (Holds::Attribute(id, value_type), _) => attribute(id, value_type),
             (Holds::Tagged, Some(tag)) => match self.version.schema().value_type(word_type(tag)) {
                 Some(value_type) => attribute(word_type(tag), value_type),

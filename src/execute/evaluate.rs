@@ -63,7 +63,7 @@ pub(super) fn words<'a>(
             Error::new(ErrorKind::Evaluation, format!("this is not {} in every row", wanted.with_article()))
                 .at(expression.span)
         };
-        context.lexicon.word(&widened.ok_or_else(unfit)?)
+        context.dictionary.word(&widened.ok_or_else(unfit)?)
     };
     let input = match expression.slots()[..] {
         [] => return word(0).map(Operand::Constant),

@@ -70,7 +70,7 @@ fn owned(
     let mut words = Vec::new();
     scope.version.table(TableKey::Has { owner, attribute }).probe(Direction::Forward, object, &mut words)?;
     for word in words {
-        values.push(Document::Leaf(Datum::Attribute(attribute, scope.lexicon.value(value_type, word)?)));
+        values.push(Document::Leaf(Datum::Attribute(attribute, scope.dictionary.value(value_type, word)?)));
     }
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use super::batch::Batch;
 use super::context::Job;
-use super::lexicon::Lexicon;
+use super::dictionary::Dictionary;
 use super::{Datum, Given, GivenColumn};
 use crate::analyse::checked::{Domain, TypeSet, Variable};
 use crate::error::{Error, ErrorKind, Result};
@@ -12,7 +12,7 @@ use crate::value::{Column, Packed, Value, ValueType, Word, is_pooled};
 
 /// Where pooled values get their codes. A query that writes is likely to store them.
 pub(super) enum Codes<'a> {
-    Local(&'a Lexicon, &'a Version),
+    Local(&'a Dictionary, &'a Version),
     Stored(&'a mut Writer),
 }
 
@@ -33,8 +33,8 @@ impl Codes<'_> {
         let pooled = (0..column.pooled_count() as Word).map(|position| column.pooled(position));
         let mut codes = Vec::with_capacity(column.pooled_count());
         match self {
-            Self::Local(lexicon, _) => {
-                codes = pooled.map(|bytes| lexicon.code(value_type, bytes)).collect::<Result<_>>()?
+            Self::Local(dictionary, _) => {
+                codes = pooled.map(|bytes| dictionary.code(value_type, bytes)).collect::<Result<_>>()?
             }
             Self::Stored(writer) => writer.intern(value_type, pooled, &mut codes)?,
         }

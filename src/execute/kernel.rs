@@ -69,7 +69,7 @@ pub(super) fn kernel(
         (Term::Builtin(Builtin::Len, arguments), _, Integer) => {
             let codes = operand(&arguments[0], ValueType::String)?.into_column(rows);
             let length = |row: usize| {
-                let text = context.lexicon.bytes(ValueType::String, codes[row])?;
+                let text = context.dictionary.bytes(ValueType::String, codes[row])?;
                 // Every byte of UTF-8 starts a character, but for those that look like this.
                 Ok(integer_to_word(text.iter().filter(|&&byte| byte & 0xc0 != 0x80).count() as i64))
             };

@@ -7,6 +7,7 @@ mod batch;
 mod budget;
 mod context;
 mod cursor;
+mod dictionary;
 mod evaluate;
 mod fetch;
 mod flow;
@@ -14,7 +15,6 @@ mod function;
 mod given;
 mod index;
 mod kernel;
-mod lexicon;
 mod program;
 mod request;
 mod runtime;
@@ -76,7 +76,7 @@ pub(crate) fn read(
 ) -> Result<Stream> {
     let job = job(runtime, program, version, &mut request)?;
     let context = Context::new(&job, version);
-    let rows = given::rows(&job, request.given, Codes::Local(&context.lexicon, version))?;
+    let rows = given::rows(&job, request.given, Codes::Local(&context.dictionary, version))?;
     let flow = Flow::of(Slices::output(rows, None, context.batch_rows()));
     let flow = stages::run(&job.plan.pipeline.stages, flow, None, context.scope())?;
     Ok(Stream::new(context, flow, WriteCounts::default()))

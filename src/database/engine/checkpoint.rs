@@ -10,7 +10,7 @@
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::{self, JoinHandle};
 
-use super::line::{Line, Point};
+use super::commit_queue::{CommitQueue, Point};
 use super::{Home, Shared, lock};
 use crate::database::guard;
 use crate::error::{Error, ErrorKind, Result};
@@ -96,7 +96,7 @@ pub(super) fn start_in_background(shared: &Arc<Shared>) {
     let shared = shared.clone();
     let work = move || {
         let _running = shared.checkpoints.exclude();
-        if shared.line.is_checkpoint_due()
+        if shared.queue.is_checkpoint_due()
             && let Err(error) = run(&shared)
         {
             let warning = format!("an automatic checkpoint failed, so the log grows: {}", error.message());
@@ -131,14 +131,14 @@ pub(super) fn run_now(shared: &Shared) -> Result<()> {
 
 fn run(shared: &Shared) -> Result<()> {
     let outcome = guard(|| match &shared.home {
-        Home::Directory(directory) => write_snapshot(&shared.line, directory),
-        Home::Memory | Home::File(_) => compact_in_memory(&shared.line),
+        Home::Directory(directory) => write_snapshot(&shared.queue, directory),
+        Home::Memory | Home::File(_) => compact_in_memory(&shared.queue),
     });
-    outcome.inspect_err(|_| shared.line.abandon_branch())
+    outcome.inspect_err(|_| shared.queue.abandon_branch())
 }
 
-fn write_snapshot(line: &Line, directory: &Directory) -> Result<()> {
-    Branch::start(line, directory)?.map_or(Ok(()), |branch| branch.finish(line, directory))
+fn write_snapshot(queue: &CommitQueue, directory: &Directory) -> Result<()> {
+    Branch::start(queue, directory)?.map_or(Ok(()), |branch| branch.finish(queue, directory))
 }
 
 /// A checkpoint between its first step and the rest.
@@ -149,14 +149,14 @@ pub(super) struct Branch {
 
 impl Branch {
     /// `None` if the snapshot already has every commit.
-    pub fn start(line: &Line, directory: &Directory) -> Result<Option<Self>> {
-        let is_needed = line.extent().snapshot_commits < line.published().commits;
-        let Some(present) = line.log_identity()?.filter(|_| is_needed) else { return Ok(None) };
+    pub fn start(queue: &CommitQueue, directory: &Directory) -> Result<Option<Self>> {
+        let is_needed = queue.extent().snapshot_commits < queue.published().commits;
+        let Some(present) = queue.log_identity()?.filter(|_| is_needed) else { return Ok(None) };
         let log = directory.create_log_after(present)?;
-        Ok(Some(Self { identity: log.identity(), point: line.branch(Some(log))? }))
+        Ok(Some(Self { identity: log.identity(), point: queue.branch(Some(log))? }))
     }
 
-    pub fn finish(self, line: &Line, directory: &Directory) -> Result<()> {
+    pub fn finish(self, queue: &CommitQueue, directory: &Directory) -> Result<()> {
         let Self { identity, point: Point { version, commits } } = self;
         let snapshot = directory.write_snapshot(identity, commits, &version.compacted()?)?;
         drop(version);
@@ -166,16 +166,16 @@ impl Branch {
             snapshot_commits: commits,
             log_bytes: Vec::new(),
         };
-        line.rejoin(snapshot.replay()?, Some(extent), snapshot.size())?;
+        queue.rejoin(snapshot.replay()?, Some(extent), snapshot.size())?;
         directory.remove_before(identity.generation);
         Ok(())
     }
 }
 
-fn compact_in_memory(line: &Line) -> Result<()> {
-    let content = [line.branch(None)?.version.compacted()?];
+fn compact_in_memory(queue: &CommitQueue) -> Result<()> {
+    let content = [queue.branch(None)?.version.compacted()?];
     let volume = Volume::of(&content);
     let mut replay = Replay::new(Version::empty());
     replay.apply(&content[0])?;
-    line.rejoin(replay, None, volume.replayed_bytes + volume.mapped_bytes)
+    queue.rejoin(replay, None, volume.replayed_bytes + volume.mapped_bytes)
 }

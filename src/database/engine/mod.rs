@@ -1,11 +1,11 @@
-//! A database's line of versions: who may write, how a commit becomes the next version, and checkpoints.
+//! A database's versions: who may write, how a commit becomes the next version, and checkpoints.
 //!
 //! No lock here is held while `rayon` runs. A waiting worker steals other jobs, and one of them might want the
 //! same lock.
 
 mod checkpoint;
-mod gate;
-mod line;
+mod commit_queue;
+mod schema_lock;
 #[cfg(test)]
 mod tests;
 
@@ -20,11 +20,11 @@ use crate::persist::snapshot::{self, Snapshot};
 use crate::persist::{Directory, Extent, FORMAT_VERSION, Place, Recovered, Volume, recover};
 use crate::store::{Commit, Version, Writer};
 use checkpoint::Checkpoints;
-use gate::Gate;
-use line::Line;
+use commit_queue::CommitQueue;
+use schema_lock::SchemaLock;
 
 pub use crate::persist::Access;
-pub use gate::Intent;
+pub use schema_lock::Intent;
 
 /// How to open a database.
 #[derive(Clone, Debug)]
@@ -63,8 +63,8 @@ struct Shared {
     /// Where the database is, for messages.
     place: Place,
     is_read_only: bool,
-    gate: Gate,
-    line: Line,
+    schema_lock: SchemaLock,
+    queue: CommitQueue,
     checkpoints: Checkpoints,
     warnings: Mutex<Vec<String>>,
 }
@@ -81,8 +81,9 @@ impl Engine {
     }
 
     fn in_memory_with(settings: &Settings) -> Self {
-        let line = Line::new(Version::empty(), 0, Extent::default(), Volume::default(), None, settings);
-        Self::new(Home::Memory, real(Path::new("")), false, line, Vec::new())
+        let queue =
+            CommitQueue::new(Version::empty(), 0, Extent::default(), Volume::default(), None, settings);
+        Self::new(Home::Memory, real(Path::new("")), false, queue, Vec::new())
     }
 
     /// Opens a database directory, recovering it if need be, or a single snapshot file.
@@ -98,24 +99,26 @@ impl Engine {
             let snapshot = Snapshot::open(&place)?;
             let extent = Extent { snapshot_bytes: snapshot.size(), ..Extent::default() };
             let version = snapshot.replay()?.finish()?;
-            let line = Line::new(version, snapshot.commits(), extent, Volume::default(), None, settings);
-            return Ok(Self::new(Home::File(snapshot), place, true, line, Vec::new()));
+            let queue =
+                CommitQueue::new(version, snapshot.commits(), extent, Volume::default(), None, settings);
+            return Ok(Self::new(Home::File(snapshot), place, true, queue, Vec::new()));
         }
         let Recovered { directory, version, commits, extent, volume, log, warnings } =
             recover(&place, settings.access)?;
         let is_read_only = log.is_none();
-        let line = Line::new(version, commits, extent, volume, log, settings);
-        Ok(Self::new(Home::Directory(directory), place, is_read_only, line, warnings))
+        let queue = CommitQueue::new(version, commits, extent, volume, log, settings);
+        Ok(Self::new(Home::Directory(directory), place, is_read_only, queue, warnings))
     }
 
-    fn new(home: Home, place: Place, is_read_only: bool, line: Line, warnings: Vec<String>) -> Self {
-        let (gate, checkpoints, warnings) = (Gate::default(), Checkpoints::default(), Mutex::new(warnings));
+    fn new(home: Home, place: Place, is_read_only: bool, queue: CommitQueue, warnings: Vec<String>) -> Self {
+        let (schema_lock, checkpoints, warnings) =
+            (SchemaLock::default(), Checkpoints::default(), Mutex::new(warnings));
         Self(Arc::new(Handle(Arc::new(Shared {
             home,
             place,
             is_read_only,
-            gate,
-            line,
+            schema_lock,
+            queue,
             checkpoints,
             warnings,
         }))))
@@ -137,14 +140,14 @@ impl Engine {
 
     /// The latest committed version. It waits for no transaction, commit or checkpoint.
     pub fn current(&self) -> Version {
-        self.shared().line.published().version
+        self.shared().queue.published().version
     }
 
     /// Starts a transaction that writes. Fails with `InUse` if others still exclude it after `timeout`, and with
     /// `Transaction` if the database is read-only.
     pub fn begin(&self, intent: Intent, timeout: Duration) -> Result<Ticket> {
         self.require_writable()?;
-        self.shared().gate.enter(intent, timeout)?;
+        self.shared().schema_lock.enter(intent, timeout)?;
         Ok(Ticket { engine: self.clone(), intent, base: self.current() })
     }
 
@@ -162,7 +165,7 @@ impl Engine {
 
     /// Makes every commit so far durable, whatever the [`Durability`].
     pub fn sync(&self) -> Result<()> {
-        self.shared().line.sync()
+        self.shared().queue.sync()
     }
 
     /// Compacts the data, writes it as a snapshot and drops the log that this covers.
@@ -177,7 +180,7 @@ impl Engine {
     }
 
     fn backup_at(&self, place: &Place) -> Result<()> {
-        let point = self.shared().line.published();
+        let point = self.shared().queue.published();
         snapshot::back_up(place, point.commits, &point.version)
     }
 
@@ -194,17 +197,17 @@ impl Engine {
             Home::File(snapshot) => snapshot.verify(),
             Home::Directory(directory) => {
                 let _files_stay = shared.checkpoints.exclude();
-                directory.verify(&shared.line.extent())
+                directory.verify(&shared.queue.extent())
             }
         }
     }
 
     pub fn info(&self) -> StorageInfo {
-        let line = &self.shared().line;
-        let extent = line.extent();
+        let queue = &self.shared().queue;
+        let extent = queue.extent();
         StorageInfo {
             format_version: FORMAT_VERSION,
-            commits: line.published().commits,
+            commits: queue.published().commits,
             snapshot_bytes: extent.snapshot_bytes,
             log_bytes: extent.log_bytes.iter().sum(),
         }
@@ -224,7 +227,7 @@ impl Drop for Handle {
     fn drop(&mut self) {
         // Were it abandoned, a series of short-lived processes would let the log grow for ever.
         self.0.checkpoints.wait();
-        self.0.line.close();
+        self.0.queue.close();
     }
 }
 
@@ -249,7 +252,7 @@ impl Ticket {
     /// Checks for conflicts, logs the changes and publishes the new version.
     pub fn commit(self, commit: Commit) -> Result<()> {
         let shared = self.engine.shared();
-        if !commit.is_empty() && shared.line.commit(commit)?.wants_checkpoint {
+        if !commit.is_empty() && shared.queue.commit(commit)?.wants_checkpoint {
             checkpoint::start_in_background(shared);
         }
         Ok(())
@@ -258,7 +261,7 @@ impl Ticket {
 
 impl Drop for Ticket {
     fn drop(&mut self) {
-        self.engine.shared().gate.leave(self.intent);
+        self.engine.shared().schema_lock.leave(self.intent);
     }
 }
 

@@ -242,7 +242,7 @@ fn annotations(
         for row in metadata::evaluate(scope.version.schema(), query, &arguments)? {
             returned.calls.push(call as Word);
             for (column, text) in returned.columns.iter_mut().zip(row) {
-                column.push(scope.lexicon.word(&Value::String(text))?);
+                column.push(scope.dictionary.word(&Value::String(text))?);
             }
         }
     }

@@ -111,7 +111,7 @@ impl Cutoff {
         else {
             return Ok(None);
         };
-        let value = scope.lexicon.value(value_type, sorted.column(place.word)[last])?;
+        let value = scope.dictionary.value(value_type, sorted.column(place.word)[last])?;
         Ok(Some(Self {
             key: Expression::of(place),
             comparator: if descending { Comparator::GreaterOrEqual } else { Comparator::LessOrEqual },

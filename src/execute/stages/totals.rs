@@ -173,7 +173,7 @@ impl Totals {
                 .finish()?
                 .zip(reduction.output.value_type())
                 .and_then(|(value, wanted)| value.cast(wanted));
-            value.map(|value| context.lexicon.word(&value)).transpose()
+            value.map(|value| context.dictionary.word(&value)).transpose()
         };
         let results: Vec<Option<Word>> = match self {
             Self::Counts(counts) => {

@@ -35,7 +35,7 @@ pub(in crate::execute) fn rows_comparing(
                 return Ok(rows_of_words(&left, comparator, &right, batch.len()));
             }
             if common == ValueType::String {
-                let text = |operand: &Operand, row| context.lexicon.bytes(common, operand.get(row));
+                let text = |operand: &Operand, row| context.dictionary.bytes(common, operand.get(row));
                 return try_rows(batch.len(), |row| {
                     Ok(comparator.accepts(text(&left, row)?[..].cmp(&text(&right, row)?)))
                 });
@@ -78,7 +78,7 @@ fn rows_of_text(
     test: impl Fn(&[u8]) -> bool,
 ) -> Result<Vec<Row>> {
     let codes = evaluate::words(text, ValueType::String, batch, context)?.into_column(batch.len());
-    let holds = |row: usize| Ok(test(&context.lexicon.bytes(ValueType::String, codes[row])?));
+    let holds = |row: usize| Ok(test(&context.dictionary.bytes(ValueType::String, codes[row])?));
     Ok(rows_where(evaluate::each_row(Some(&codes), batch.len(), holds)?.into_iter()))
 }
 

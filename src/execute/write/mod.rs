@@ -7,7 +7,7 @@ use self::statement::{Effect, Writing};
 use super::WriteCounts;
 use super::batch::{Batch, Row, rows_where};
 use super::context::Job;
-use super::lexicon::{Locals, is_local};
+use super::dictionary::{Locals, is_local};
 use crate::analyse::checked::{Action, WriteBlock};
 use crate::error::Result;
 use crate::plan::slot::{Holds, MISSING, Place, word_type};

@@ -18,7 +18,7 @@ const LOCAL_FROM: Word = INLINE_FROM / 2;
 /// What a code of the query's own costs, beside its bytes.
 const ENTRY_BYTES: usize = 80;
 
-pub(super) struct Lexicon {
+pub(super) struct Dictionary {
     version: Version,
     local: Mutex<Local>,
 }
@@ -50,7 +50,7 @@ pub(super) fn is_local(value_type: ValueType, word: Word) -> bool {
     is_pooled(value_type, word) && word >= LOCAL_FROM
 }
 
-impl Lexicon {
+impl Dictionary {
     pub fn new(version: &Version, charge: Charge) -> Self {
         Self {
             version: version.clone(),

@@ -19,7 +19,7 @@ pub enum Intent {
 }
 
 #[derive(Default)]
-pub struct Gate {
+pub struct SchemaLock {
     state: Mutex<State>,
     changed: Condvar,
 }
@@ -53,7 +53,7 @@ impl State {
     }
 }
 
-impl Gate {
+impl SchemaLock {
     pub fn enter(&self, intent: Intent, timeout: Duration) -> Result<()> {
         let mut state = lock(&self.state);
         if !state.queue.is_empty() || !state.has_room_for(intent) {

@@ -20,7 +20,7 @@ pub struct Point {
     pub commits: u64,
 }
 
-pub struct Line {
+pub struct CommitQueue {
     /// Held only to clone or swap the point.
     published: RwLock<Point>,
     state: Mutex<State>,
@@ -50,7 +50,7 @@ pub struct Committed {
     pub wants_checkpoint: bool,
 }
 
-impl Line {
+impl CommitQueue {
     pub fn new(
         version: Version,
         commits: u64,
@@ -253,7 +253,7 @@ fn unknown_outcome(failure: &Error) -> Error {
 
 /// The sole right to use the log and to publish. The state is not locked meanwhile, so commits can queue.
 struct Turn<'a> {
-    line: &'a Line,
+    queue: &'a CommitQueue,
     log: Option<Log>,
     /// The number of commits that this turn reached, and what they added.
     published: Option<(u64, Volume)>,
@@ -261,9 +261,9 @@ struct Turn<'a> {
 }
 
 impl<'a> Turn<'a> {
-    fn take(line: &'a Line, mut state: MutexGuard<'_, State>) -> Self {
+    fn take(queue: &'a CommitQueue, mut state: MutexGuard<'_, State>) -> Self {
         state.is_turn_taken = true;
-        Self { line, log: state.log.take(), published: None, failure: None }
+        Self { queue, log: state.log.take(), published: None, failure: None }
     }
 
     /// Uses the log, if there is one. An error ends all writing.
@@ -274,7 +274,7 @@ impl<'a> Turn<'a> {
 
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
-        let mut state = lock(&self.line.state);
+        let mut state = lock(&self.queue.state);
         if let Some((commits, volume)) = self.published {
             state.published_commits = commits;
             state.debt.add(volume);
@@ -288,7 +288,7 @@ impl Drop for Turn<'_> {
         state.log = self.log.take();
         state.is_turn_taken = false;
         if state.waiters > 0 {
-            self.line.turn_ended.notify_all();
+            self.queue.turn_ended.notify_all();
         }
     }
 }
