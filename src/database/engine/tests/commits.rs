@@ -54,7 +54,7 @@ fn commits_that_wait_share_a_sync_and_readers_see_none_before_it() {
         for id in 100..108 {
             scope.spawn(move || model::commit(engine, &naming([id], "row")).unwrap());
         }
-        wait_until(|| engine.shared().line.tip_commits() == 9);
+        wait_until(|| engine.shared().queue.tip_commits() == 9);
         assert_eq!(model::read(&engine.current()).unwrap().len(), 10);
     });
     assert_eq!(model::read(&engine.current()).unwrap().len(), 18);

@@ -183,9 +183,9 @@ impl<'a> Process<'a> {
         let engine = self.engine();
         let shared = engine.shared();
         let Home::Directory(directory) = &shared.home else { unreachable!() };
-        let branch = Branch::start(&shared.line, directory)?;
+        let branch = Branch::start(&shared.queue, directory)?;
         self.commit()?;
-        branch.map_or(Ok(()), |branch| branch.finish(&shared.line, directory))?;
+        branch.map_or(Ok(()), |branch| branch.finish(&shared.queue, directory))?;
         assert_eq!(model::read(&engine.current())?, **self.promise.states.last().unwrap(), "{}", self.story);
         Ok(())
     }
