@@ -36,6 +36,7 @@ mod execute;
 mod persist;
 mod plan;
 mod schema;
+mod simd;
 mod store;
 mod syntax;
 #[cfg(feature = "transfer")]

@@ -103,7 +103,13 @@ impl Options {
     /// Not part of the API. It lets tests send small data down the paths meant for large data.
     #[doc(hidden)]
     pub fn tuning(self, batch_rows: usize, index_after: f64, shuffle: Option<u64>) -> Self {
-        Self { tuning: Tuning { batch_rows, index_after, shuffle }, ..self }
+        Self { tuning: Tuning { batch_rows, index_after, shuffle, ..self.tuning }, ..self }
+    }
+
+    /// Not part of the API. It lets tests run the kernels as a processor without AVX2 does.
+    #[doc(hidden)]
+    pub fn portable_kernels(self) -> Self {
+        Self { tuning: Tuning { simd: crate::simd::Simd::PORTABLE, ..self.tuning }, ..self }
     }
 
     /// Opens a database directory, or a snapshot file, which is always read-only.

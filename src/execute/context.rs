@@ -1,7 +1,6 @@
 //! What the steps of one run of a query can reach.
 
 use std::any::{Any, TypeId as RustType};
-use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -17,6 +16,7 @@ use super::{Datum, Program, Runtime};
 use crate::error::Result;
 use crate::plan::slot::{Holds, MISSING, Place, word_type};
 use crate::plan::{Actual, Plan};
+use crate::simd::Simd;
 use crate::store::Version;
 use crate::value::Value;
 
@@ -87,12 +87,12 @@ impl Context {
         self.dictionary.into_locals()
     }
 
-    pub fn scope(&self) -> Scope<'_> {
-        Scope { context: self, in_task: false }
-    }
-
     pub fn batch_rows(&self) -> usize {
         self.job.runtime.tuning.batch_rows
+    }
+
+    pub fn simd(&self) -> Simd {
+        self.job.runtime.tuning.simd
     }
 
     /// What the threads keep, for one step or function, until the context ends.
@@ -120,27 +120,5 @@ impl Context {
                 None => Ok(Datum::Object(word_type(tag), word)),
             },
         }
-    }
-}
-
-/// A context, and whether the work at hand is one of several that threads share.
-#[derive(Clone, Copy)]
-pub(super) struct Scope<'a> {
-    context: &'a Context,
-    /// Work within a task is not divided again.
-    pub in_task: bool,
-}
-
-impl Scope<'_> {
-    pub fn for_task(self) -> Self {
-        Self { in_task: true, ..self }
-    }
-}
-
-impl Deref for Scope<'_> {
-    type Target = Context;
-
-    fn deref(&self) -> &Context {
-        self.context
     }
 }

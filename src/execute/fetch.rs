@@ -1,8 +1,7 @@
 //! Makes the documents of a `fetch` stage, for a batch of rows at a time.
 
 use super::batch::Batch;
-use super::context::Scope;
-use super::cursor::Rows;
+use super::operator::{Rows, Scope};
 use super::{Datum, Document, stages};
 use crate::error::Result;
 use crate::plan::slot::{Place, Slot};

@@ -1,13 +1,14 @@
 //! Runs plans: steps over batches of rows, held by column.
 //!
-//! [`cursor`] runs [`steps`] on one thread and [`flow`] across several. [`stages`] chains flows into a pipeline,
-//! [`function`] runs pipelines for calls, and [`write`](mod@write) changes the data between two contexts.
+//! An [`operator`] runs one kind of step, and [`dispatch`] knows them all. A [`flow`] runs [`steps`] across threads.
+//! [`stages`] chains flows into a pipeline, [`function`] runs pipelines for calls, and [`write`](mod@write) changes
+//! the data between two contexts.
 
 mod batch;
 mod budget;
 mod context;
-mod cursor;
 mod dictionary;
+mod dispatch;
 mod evaluate;
 mod fetch;
 mod flow;
@@ -15,6 +16,7 @@ mod function;
 mod given;
 mod index;
 mod kernel;
+mod operator;
 mod program;
 mod request;
 mod runtime;
@@ -36,9 +38,9 @@ pub(crate) use stream::Stream;
 
 use self::budget::Budget;
 use self::context::{Context, Job};
-use self::cursor::Slices;
 use self::flow::Flow;
 use self::given::Codes;
+use self::operator::Slices;
 use crate::error::Result;
 use crate::plan::stage::Work;
 use crate::store::{Version, Writer};
@@ -78,7 +80,7 @@ pub(crate) fn read(
     let context = Context::new(&job, version);
     let rows = given::rows(&job, request.given, Codes::Local(&context.dictionary, version))?;
     let flow = Flow::of(Slices::output(rows, None, context.batch_rows()));
-    let flow = stages::run(&job.plan.pipeline.stages, flow, None, context.scope())?;
+    let flow = stages::run(&job.plan.pipeline.stages, flow, None, dispatch::scope(&context))?;
     Ok(Stream::new(context, flow, WriteCounts::default()))
 }
 
@@ -100,13 +102,17 @@ pub(crate) fn write(
         });
         let context = Context::new(&job, writer.version());
         let flow = Flow::of(Slices::output(rows, charge.take(), context.batch_rows()));
-        let flow =
-            stages::run(&stages[..next.map_or(stages.len(), |next| next.0)], flow, None, context.scope())?;
+        let flow = stages::run(
+            &stages[..next.map_or(stages.len(), |next| next.0)],
+            flow,
+            None,
+            dispatch::scope(&context),
+        )?;
         let Some((position, id, write)) = next else {
             counts.unmatched = (0..job.traced.len()).filter(|&row| !job.traced[row].load(Relaxed)).collect();
             return Ok(Stream::new(context, flow, counts));
         };
-        let (batch, held) = flow.collect(write.slots.iter().copied(), context.scope())?;
+        let (batch, held) = flow.collect(write.slots.iter().copied(), dispatch::scope(&context))?;
         (rows, charge, stages) = (batch, Some(held), &stages[position + 1..]);
         // With the context gone, the writer holds the only copy of its version and changes it in place.
         let locals = context.into_locals();

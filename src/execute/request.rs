@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use crate::schema::TypeId;
+use crate::simd::Simd;
 use crate::value::{Column, Value, Word};
 
 #[derive(Default)]
@@ -106,10 +107,11 @@ pub(crate) struct Tuning {
     pub index_after: f64,
     /// A seed for choosing join orders at random, in place of by cost.
     pub shuffle: Option<u64>,
+    pub simd: Simd,
 }
 
 impl Default for Tuning {
     fn default() -> Self {
-        Self { batch_rows: 2048, index_after: 1.0 / 32.0, shuffle: None }
+        Self { batch_rows: 2048, index_after: 1.0 / 32.0, shuffle: None, simd: Simd::detect() }
     }
 }

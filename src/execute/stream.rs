@@ -1,9 +1,9 @@
 //! Turns the last stage's rows into answers.
 
 use super::context::Context;
-use super::cursor::Rows;
 use super::flow::Flow;
-use super::{Answers, WriteCounts, fetch};
+use super::operator::Rows;
+use super::{Answers, WriteCounts, dispatch, fetch};
 use crate::error::Result;
 
 /// The answers of one query, computed as they are asked for. It is `Send` and borrows nothing.
@@ -19,7 +19,7 @@ impl Stream {
     }
 
     pub fn next(&mut self) -> Result<Option<Answers>> {
-        let (scope, plan) = (self.context.scope(), &self.context.job.plan);
+        let (scope, plan) = (dispatch::scope(&self.context), &self.context.job.plan);
         let Some(batch) = self.flow.next(scope)? else { return Ok(None) };
         if let Some(fetch) = &plan.fetch {
             return Ok(Some(Answers::Documents(fetch::documents(fetch, &batch, scope)?)));

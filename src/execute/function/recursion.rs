@@ -12,9 +12,8 @@ use super::{Callers, Returned};
 use crate::analyse::checked::FunctionId;
 use crate::error::Result;
 use crate::execute::batch::Batch;
-use crate::execute::context::Scope;
-use crate::execute::cursor::{Output, Rows};
 use crate::execute::flow::Flow;
+use crate::execute::operator::{Output, Rows, Scope};
 use crate::execute::runtime::lock;
 use crate::value::Word;
 

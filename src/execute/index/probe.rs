@@ -3,7 +3,7 @@
 use super::flat::Flat;
 use super::{ListWords, Lists, Span, build};
 use crate::error::Result;
-use crate::execute::context::Scope;
+use crate::execute::operator::Scope;
 use crate::plan::edges::Edges;
 use crate::plan::slot::type_word;
 use crate::store::{Direction, Version};

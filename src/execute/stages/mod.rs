@@ -10,9 +10,8 @@ mod totals;
 use std::sync::Arc;
 
 use super::batch::{Batch, rows_where};
-use super::context::Scope;
-use super::cursor::{Output, Rows, Slices};
 use super::flow::Flow;
+use super::operator::{Output, Rows, Scope, Slices};
 use super::tuples::Tuples;
 use crate::error::Result;
 use crate::plan::slot::Slot;

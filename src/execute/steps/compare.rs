@@ -50,7 +50,7 @@ pub(in crate::execute) fn rows_comparing(
     })
 }
 
-pub(super) fn rows_like(
+pub(in crate::execute) fn rows_like(
     text: &Expression,
     pattern: &Regex,
     batch: &Batch,

@@ -5,9 +5,8 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::execute::batch::{Batch, Row, rows_where};
-use crate::execute::context::Scope;
-use crate::execute::cursor::{Output, Rows};
 use crate::execute::index::{ListWords, Span};
+use crate::execute::operator::{Output, Rows, Scope};
 use crate::plan::slot::Slot;
 use crate::store::{Run, RunView, Words};
 use crate::value::Word;

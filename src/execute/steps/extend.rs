@@ -6,13 +6,17 @@ use super::summarise::apply_summary;
 use super::{Supply, expand};
 use crate::error::Result;
 use crate::execute::batch::Batch;
-use crate::execute::context::Scope;
-use crate::execute::cursor::Output;
 use crate::execute::index::{ListWords, Lists, Span};
+use crate::execute::operator::{Output, Scope};
 use crate::plan::step::{Extend, List, Step};
 use crate::value::Word;
 
-pub(super) fn extend(extend: &Extend, step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
+pub(in crate::execute) fn extend(
+    extend: &Extend,
+    step: &Step,
+    mut batch: Batch,
+    scope: Scope,
+) -> Result<Output> {
     if let ([list], [], [], None) =
         (&extend.lists[..], &extend.excluded[..], &extend.unequal[..], extend.summary)
         && let Some(values) = scope.sole_values(list.index, batch.column(list.key))?

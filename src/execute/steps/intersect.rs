@@ -5,8 +5,8 @@
 //! each test is then a single read.
 
 use crate::error::Result;
-use crate::execute::context::Scope;
 use crate::execute::index::{Lists, Span};
+use crate::execute::operator::Scope;
 use crate::store::Words;
 use crate::value::Word;
 

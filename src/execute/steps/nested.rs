@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::execute::batch::{Batch, group_rows, rows_where};
-use crate::execute::context::Scope;
-use crate::execute::cursor::{Output, Rows, Slices};
 use crate::execute::flow::Flow;
+use crate::execute::operator::{Output, Rows, Scope, Slices};
 use crate::execute::tuples::Tuples;
 use crate::plan::slot::{MISSING, Slot};
 use crate::plan::step::{Nested, Steps};
@@ -14,7 +13,7 @@ use crate::plan::step::{Nested, Steps};
 /// How many batches' worth of rows are compared with each other at a time, where there is a choice.
 const BATCHES_SEEN: usize = 2;
 
-pub(super) fn either(branches: &[Steps], input: Batch) -> Output {
+pub(in crate::execute) fn either(branches: &[Steps], input: Batch) -> Output {
     Output::rows(Either { left: branches.iter().rev().cloned().collect(), input, current: None })
 }
 
@@ -44,7 +43,7 @@ fn numbered(nested: &Nested, mut input: Batch) -> Flow {
     Flow::new(&nested.steps, Output::Batch(input))
 }
 
-pub(super) fn optional(nested: &Nested, binds: &[Slot], input: Batch) -> Output {
+pub(in crate::execute) fn optional(nested: &Nested, binds: &[Slot], input: Batch) -> Output {
     let (flow, unmatched) = (numbered(nested, input.clone()), vec![true; input.len()]);
     Output::rows(Optional {
         flow,
@@ -81,7 +80,7 @@ impl Rows for Optional {
     }
 }
 
-pub(super) fn distinct(
+pub(in crate::execute) fn distinct(
     nested: &Nested,
     slots: &[Slot],
     fanout: f64,
@@ -147,7 +146,7 @@ impl Rows for Distinct {
     }
 }
 
-pub(super) fn ordered(nested: &Nested, input: Batch, scope: Scope) -> Result<Output> {
+pub(in crate::execute) fn ordered(nested: &Nested, input: Batch, scope: Scope) -> Result<Output> {
     let rows = input.len();
     if rows == 1 {
         return Ok(Output::rows(Flow::new(&nested.steps, Output::Batch(input))));

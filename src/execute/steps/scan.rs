@@ -5,14 +5,13 @@ use std::ops::RangeInclusive;
 use super::{Supply, expand};
 use crate::error::Result;
 use crate::execute::batch::{Batch, Row};
-use crate::execute::context::Scope;
-use crate::execute::cursor::Output;
 use crate::execute::evaluate;
 use crate::execute::index::Span;
+use crate::execute::operator::{Output, Scope};
 use crate::plan::step::{Bounds, Scan, Step};
 use crate::value::{INLINE_FROM, Word, is_pooled};
 
-pub(super) fn scan(scan: &Scan, step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
+pub(in crate::execute) fn scan(scan: &Scan, step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
     let (run, ranges) = match &scan.bounds {
         Some(bounds) => {
             let ranges = ranges(bounds, &mut batch, scope)?;

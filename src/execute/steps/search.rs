@@ -10,7 +10,7 @@ use crate::value::Word;
 const WINDOW: usize = 8;
 
 /// Whether each row's list has that row's word.
-pub(super) fn contains_each(lists: Words, spans: &[Span], words: &[Word]) -> Vec<bool> {
+pub(in crate::execute) fn contains_each(lists: Words, spans: &[Span], words: &[Word]) -> Vec<bool> {
     let rows = spans.iter().zip(words);
     match lists {
         Words::Narrow { base, offsets } => {

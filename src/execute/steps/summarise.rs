@@ -6,9 +6,8 @@ use std::sync::{Mutex, OnceLock};
 use crate::error::Result;
 use crate::execute::batch::{Batch, gather, rows_where};
 use crate::execute::budget::Charge;
-use crate::execute::context::Scope;
-use crate::execute::cursor::{Output, Rows};
 use crate::execute::flow::Flow;
+use crate::execute::operator::{Output, Rows, Scope};
 use crate::execute::runtime::lock;
 use crate::execute::tuples::Tuples;
 use crate::plan::slot::Slot;
@@ -17,7 +16,12 @@ use crate::value::Word;
 
 const PAGE: usize = 1024;
 
-pub(super) fn summarise(summarise: &Summarise, step: &Step, batch: Batch, scope: Scope) -> Result<Output> {
+pub(in crate::execute) fn summarise(
+    summarise: &Summarise,
+    step: &Step,
+    batch: Batch,
+    scope: Scope,
+) -> Result<Output> {
     let counts = match summarise.inputs[..] {
         [] => {
             let known = scope.scratch(step.id, OnceLock::<u64>::new);

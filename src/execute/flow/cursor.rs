@@ -2,43 +2,11 @@
 //!
 //! The unfinished expansions are kept on a stack of its own, so the length of a plan costs no native stack.
 
-use std::ops::Range;
-use std::sync::Arc;
-
-use super::batch::Batch;
-use super::budget::Charge;
-use super::context::Scope;
-use super::steps;
 use crate::error::Result;
+use crate::execute::batch::Batch;
+use crate::execute::operator::{Output, Scope};
 use crate::plan::step::Steps;
 use crate::plan::with_stack;
-
-/// Batches of rows, computed as they are asked for. A batch may be empty.
-pub(super) trait Rows: Send {
-    fn next(&mut self, scope: Scope) -> Result<Option<Batch>>;
-
-    /// How many rows are left, if [`split`](Self::split) can hand them over without computing them.
-    fn splittable(&self) -> usize {
-        0
-    }
-
-    /// Hands over the first `rows` of those that are left.
-    fn split(&mut self, _rows: usize) -> Option<Box<dyn Rows>> {
-        None
-    }
-}
-
-/// What a step makes of one batch.
-pub(super) enum Output {
-    Batch(Batch),
-    Rows(Box<dyn Rows>),
-}
-
-impl Output {
-    pub fn rows(rows: impl Rows + 'static) -> Self {
-        Self::Rows(Box::new(rows))
-    }
-}
 
 /// Rows that are about to meet the step at `depth`.
 pub(super) struct Frame {
@@ -100,47 +68,11 @@ impl Cursor {
             return Ok(Progress::Answers(batch));
         };
         let rows = |output: &Output| if let Output::Batch(batch) = output { batch.len() } else { 0 };
-        let mut output = scope.job.measure(step.id, || steps::apply(step, batch, scope), rows)?;
+        let mut output = scope.job.measure(step.id, || scope.apply(step, batch), rows)?;
         if let Output::Batch(batch @ Batch { site: None, .. }) = &mut output {
             batch.remove(&step.dead);
         }
         self.stack.push(Frame { depth: depth + 1, maker: Some(step.id), output });
         Ok(Progress::Working)
-    }
-}
-
-/// Rows that are all in memory.
-pub(super) struct Slices {
-    held: Arc<(Batch, Option<Charge>)>,
-    left: Range<usize>,
-}
-
-impl Slices {
-    pub fn output(batch: Batch, charge: Option<Charge>, most: usize) -> Output {
-        if batch.len() <= most {
-            return Output::Batch(batch);
-        }
-        Output::rows(Self { left: 0..batch.len(), held: Arc::new((batch, charge)) })
-    }
-
-    fn take(&mut self, rows: usize) -> Range<usize> {
-        let start = self.left.start;
-        self.left.start += rows.min(self.left.len());
-        start..self.left.start
-    }
-}
-
-impl Rows for Slices {
-    fn next(&mut self, scope: Scope) -> Result<Option<Batch>> {
-        let rows = self.take(scope.batch_rows());
-        Ok((!rows.is_empty()).then(|| self.held.0.slice(rows)))
-    }
-
-    fn splittable(&self) -> usize {
-        self.left.len()
-    }
-
-    fn split(&mut self, rows: usize) -> Option<Box<dyn Rows>> {
-        Some(Box::new(Self { left: self.take(rows), held: self.held.clone() }))
     }
 }

@@ -1,0 +1,128 @@
+//! Cuts rows into morsels, each of which becomes a task for any thread.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use super::cursor::{Cursor, Frame, Progress};
+use crate::error::Result;
+use crate::execute::batch::Batch;
+use crate::execute::operator::{Output, Scope, Slices};
+use crate::plan::step::Steps;
+
+/// Fewer rows than this stay together on the calling thread.
+const SMALLEST_MORSEL: usize = 16;
+/// Waking other threads is not worth it for work that ends sooner than this.
+const PARALLEL_AFTER: Duration = Duration::from_micros(100);
+/// How many batches' worth of rows a task computes ahead of its reader.
+const BATCHES_AHEAD: usize = 8;
+
+/// One morsel on its way through the steps.
+pub(super) struct Task {
+    pub cursor: Cursor,
+    pub ready: VecDeque<Result<Batch>>,
+}
+
+impl Task {
+    pub fn new(cursor: Cursor) -> Self {
+        Self { cursor, ready: VecDeque::new() }
+    }
+
+    fn finished(cursor: &Cursor, outcome: Result<Batch>) -> Self {
+        Self { cursor: Cursor { steps: cursor.steps.clone(), stack: Vec::new() }, ready: [outcome].into() }
+    }
+
+    pub fn next(&mut self, scope: Scope) -> Result<Option<Batch>> {
+        match self.ready.pop_front() {
+            Some(outcome) => outcome.map(Some),
+            None => self.cursor.next(scope.for_task()),
+        }
+    }
+
+    pub fn run_ahead(&mut self, scope: Scope) {
+        let mut rows: usize = self.ready.iter().flatten().map(Batch::len).sum();
+        while rows < BATCHES_AHEAD * scope.batch_rows() {
+            match self.cursor.next(scope.for_task()).transpose() {
+                Some(Ok(batch)) => {
+                    rows += batch.len();
+                    self.ready.push_back(Ok(batch));
+                }
+                failure => {
+                    self.ready.extend(failure);
+                    return self.cursor.stack.clear();
+                }
+            }
+        }
+    }
+}
+
+/// Runs the first steps on the calling thread, as far as the point where the rows become many.
+pub(super) struct Feeder {
+    pub cursor: Cursor,
+    /// The rows that went into tasks so far. Morsels grow with it.
+    taken: usize,
+    started: Option<Instant>,
+}
+
+impl Feeder {
+    pub fn new(steps: &Steps, input: Output) -> Self {
+        let stack = vec![Frame { depth: 0, maker: None, output: input }];
+        Self { cursor: Cursor { steps: steps.clone(), stack }, taken: 0, started: None }
+    }
+
+    /// Runs the feeder until it has a morsel. Its own answers and errors become finished tasks.
+    pub fn next_task(&mut self, scope: Scope) -> Option<Task> {
+        let smallest = SMALLEST_MORSEL.min(scope.batch_rows());
+        loop {
+            let mut top = self.cursor.stack.pop()?;
+            let waiting = match &top.output {
+                Output::Batch(batch) if batch.site.is_none() && top.depth < self.cursor.steps.len() => {
+                    batch.len()
+                }
+                Output::Batch(_) => 0,
+                Output::Rows(rows) => rows.splittable(),
+            };
+            // The last few rows of something large belong with the rest, not with the feeder.
+            if waiting >= smallest || (waiting > 0 && self.taken > 0 && matches!(top.output, Output::Rows(_)))
+            {
+                let size = self.morsel_rows(top.depth, scope);
+                if let Output::Batch(batch) = top.output {
+                    top = Frame { maker: None, output: Slices::output(batch, None, size), ..top };
+                }
+                self.taken += size.min(waiting);
+                self.started.get_or_insert_with(Instant::now);
+                if let Output::Rows(rows) = &mut top.output
+                    && let Some(morsel) = rows.split(size)
+                {
+                    let morsel = Frame { output: Output::Rows(morsel), ..top };
+                    self.cursor.stack.push(std::mem::replace(&mut top, morsel));
+                }
+                let cursor = Cursor { steps: self.cursor.steps.clone(), stack: vec![top] };
+                return Some(Task::new(cursor));
+            }
+            self.cursor.stack.push(top);
+            match self.cursor.advance(scope) {
+                Ok(Progress::Answers(batch)) => return Some(Task::finished(&self.cursor, Ok(batch))),
+                Ok(Progress::Working | Progress::Done) => {}
+                Err(error) => {
+                    self.cursor.stack.clear();
+                    return Some(Task::finished(&self.cursor, Err(error)));
+                }
+            }
+        }
+    }
+
+    /// Morsels start small, in case each row is a lot of work, and stay small if each becomes many.
+    fn morsel_rows(&self, depth: usize, scope: Scope) -> usize {
+        let fanout: f64 = self.cursor.steps[depth..].iter().map(|step| step.fanout).product();
+        let fitting = (BATCHES_AHEAD * scope.batch_rows()) as f64 / 2.0 / fanout;
+        (self.taken / 2).min(fitting as usize).max(SMALLEST_MORSEL).min(scope.batch_rows())
+    }
+
+    /// How many threads should work now.
+    pub fn threads(&self, scope: Scope) -> usize {
+        // Tests lower the size of a batch to make small data take the parallel path.
+        let eager = scope.batch_rows() <= SMALLEST_MORSEL;
+        let is_slow = self.started.is_some_and(|started| eager || started.elapsed() > PARALLEL_AFTER);
+        if is_slow { scope.job.runtime.threads() } else { 1 }
+    }
+}
