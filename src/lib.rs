@@ -43,10 +43,12 @@ mod syntax;
 pub mod transfer;
 mod value;
 
+#[cfg(feature = "arrow")]
+pub use database::BatchStream;
 pub use database::{
-    Answer, Answers, Attribute, Cancellation, Concept, Database, Durability, Info, Instance, Options,
-    Parameter, Prepared, Query, QueryKind, ReadTransaction, Schema, SchemaTransaction, Type, TypeKind,
-    WriteCounts, WriteTransaction,
+    Answer, Answers, Attribute, Cancellation, Concept, Database, Document, Durability, Info, Instance,
+    Options, Parameter, Prepared, Query, QueryKind, ReadTransaction, Schema, SchemaTransaction, Type,
+    TypeKind, WriteCounts, WriteTransaction,
 };
 pub use error::{Error, ErrorKind, Result, Span};
 pub use syntax::script;

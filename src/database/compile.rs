@@ -6,6 +6,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::QueryKind;
+use super::run::guard_query;
 use crate::analyse;
 use crate::error::{Error, ErrorKind, Result};
 use crate::execute::Program;
@@ -21,6 +22,13 @@ pub(super) enum Statement {
 }
 
 impl Statement {
+    fn parse(text: &str, shape: Shape) -> Result<Self> {
+        Ok(match syntax::parse(text)? {
+            ast::Query::Pipeline(query) => Self::Pipeline(query, shape),
+            ast::Query::Schema(query) => Self::Schema(query),
+        })
+    }
+
     pub fn kind(&self) -> QueryKind {
         use ast::StageKind::{Delete, Insert, Put, Update};
         let writes = |stage: &ast::Stage| matches!(stage.kind, Insert(_) | Put(_) | Update(_) | Delete(_));
@@ -30,6 +38,13 @@ impl Statement {
             Self::Pipeline(..) => QueryKind::Read,
             Self::Schema(_) => QueryKind::Schema,
         }
+    }
+}
+
+impl QueryKind {
+    /// The kind of a query, from its text alone. It fails only on a text that does not parse.
+    pub fn of(text: &str) -> Result<Self> {
+        guard_query(text, || Ok(Statement::parse(text, Shape::default())?.kind()))
     }
 }
 
@@ -169,10 +184,7 @@ impl Cache {
             let variation = Some(Variation { holes: shape.holes, literals });
             return Ok(Statement::Known(Compiled { template, variation }));
         }
-        Ok(match syntax::parse(text)? {
-            ast::Query::Pipeline(query) => Statement::Pipeline(query, shape),
-            ast::Query::Schema(query) => Statement::Schema(query),
-        })
+        Statement::parse(text, shape)
     }
 
     /// The program for a pipeline, under a schema that may have changed since `statement` was read.

@@ -21,7 +21,9 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use answers::{Answer, Answers, WriteCounts};
+#[cfg(feature = "arrow")]
+pub use answers::BatchStream;
+pub use answers::{Answer, Answers, Document, WriteCounts};
 pub use concept::{Attribute, Concept, Instance};
 use engine::Engine;
 pub use maintenance::Info;

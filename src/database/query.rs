@@ -10,7 +10,7 @@ use serde::Serialize;
 use super::Concept;
 use super::compile::Compiled;
 use super::input::{Input, Table};
-use crate::analyse::checked::Domain;
+use crate::analyse::checked::{Action, Domain};
 use crate::execute::Limits;
 pub use crate::syntax::QueryKind;
 use crate::value::ValueType;
@@ -89,6 +89,13 @@ impl<'a> Query<'a> {
     #[cfg(feature = "arrow")]
     pub fn given_batch(self, batch: &arrow_array::RecordBatch) -> Self {
         Self { input: Some(Input::Arrow(batch.clone())), ..self }
+    }
+
+    /// Supplies the rows of the `given` stage as the Arrow batches of one table, such as a data frame.
+    /// The query runs once, on all of them. Columns that `given` does not declare are left out.
+    #[cfg(feature = "arrow")]
+    pub fn given_batches(self, batches: impl IntoIterator<Item = arrow_array::RecordBatch>) -> Self {
+        Self { input: Some(Input::Batches(batches.into_iter().collect())), ..self }
     }
 
     /// Supplies columns in the order declared. They serve one run, so use them in a transaction.
@@ -206,6 +213,26 @@ impl Prepared {
             optional: variable.optional,
         });
         parameters.collect()
+    }
+
+    /// The keyword of each stage after `given`, in order, such as `match`, `sort` or `fetch`.
+    pub fn stages(&self) -> Vec<&'static str> {
+        let query = self.compiled.program().query();
+        let keywords = query.pipeline.stages.iter().map(|stage| match stage.action {
+            Action::Match(_) | Action::Call { .. } => "match",
+            Action::Insert(_) => "insert",
+            Action::Put(..) => "put",
+            Action::Update(_) => "update",
+            Action::Delete(_) => "delete",
+            Action::Select => "select",
+            Action::Distinct => "distinct",
+            Action::Sort(_) => "sort",
+            Action::Offset(_) => "offset",
+            Action::Limit(_) => "limit",
+            Action::Require(_) => "require",
+            Action::Reduce { .. } => "reduce",
+        });
+        keywords.chain(query.fetch.as_ref().map(|_| "fetch")).collect()
     }
 
     /// The query, ready for settings. `run(&prepared)` needs none.

@@ -63,6 +63,11 @@ impl Schema {
         self.0.functions().map(|function| function.name.clone()).collect()
     }
 
+    /// A `define` query that rebuilds the types, and none of the functions.
+    pub fn to_typeql_without_functions(&self) -> String {
+        self.0.to_typeql_without_functions()
+    }
+
     /// The types as a Mermaid class diagram.
     pub fn to_mermaid(&self) -> String {
         self.0.to_mermaid()

@@ -5,7 +5,7 @@ use std::fmt;
 use super::compile::Statement;
 use super::engine::{Intent, Ticket};
 use super::run::{guard, guard_query};
-use super::{Answers, Database, Query, QueryKind, Schema};
+use super::{Answers, Database, Prepared, Query, QueryKind, Schema};
 use crate::analyse;
 use crate::error::{Error, ErrorKind, Result};
 use crate::store::{Version, Writer};
@@ -151,6 +151,11 @@ impl ReadTransaction {
         })
     }
 
+    /// Checks a pipeline against the schema that the transaction sees.
+    pub fn prepare(&self, text: &str) -> Result<Prepared> {
+        self.database.prepare_at(text, &self.version)
+    }
+
     /// The plan for a query, with estimated rows. Nothing runs.
     pub fn explain<'q>(&self, query: impl Into<Query<'q>>) -> Result<String> {
         self.database.explain_at(query.into(), &self.version)
@@ -168,6 +173,11 @@ macro_rules! writing_methods {
             $(#[$run])*
             pub fn run<'q>(&mut self, query: impl Into<Query<'q>>) -> Result<Answers> {
                 self.0.run(query.into())
+            }
+
+            /// Checks a pipeline against the schema that the transaction sees.
+            pub fn prepare(&self, text: &str) -> Result<Prepared> {
+                self.0.database.prepare_at(text, self.0.version()?)
             }
 
             /// The plan for a query, with estimated rows. Nothing runs.

@@ -6,6 +6,8 @@
 
 mod batch;
 mod budget;
+#[cfg(feature = "arrow")]
+pub(crate) mod columns;
 mod context;
 mod dictionary;
 mod dispatch;

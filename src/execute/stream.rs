@@ -8,8 +8,8 @@ use crate::error::Result;
 
 /// The answers of one query, computed as they are asked for. It is `Send` and borrows nothing.
 pub(crate) struct Stream {
-    context: Context,
-    flow: Flow,
+    pub(super) context: Context,
+    pub(super) flow: Flow,
     counts: WriteCounts,
 }
 

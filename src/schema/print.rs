@@ -11,6 +11,11 @@ impl Schema {
         fmt::from_fn(|f| write_typeql(self, f)).to_string()
     }
 
+    /// As [`to_typeql`](Self::to_typeql), up to the functions.
+    pub fn to_typeql_without_functions(&self) -> String {
+        fmt::from_fn(|f| write_types(self, f)).to_string()
+    }
+
     /// The entity and relation types as a Mermaid class diagram.
     pub fn to_mermaid(&self) -> String {
         fmt::from_fn(|f| write_mermaid(self, f)).to_string()
@@ -18,6 +23,11 @@ impl Schema {
 }
 
 fn write_typeql(schema: &Schema, f: &mut Formatter) -> fmt::Result {
+    write_types(schema, f)?;
+    schema.functions().try_for_each(|function| writeln!(f, "\n{}", function.source))
+}
+
+fn write_types(schema: &Schema, f: &mut Formatter) -> fmt::Result {
     writeln!(f, "define")?;
     for each in schema.structs() {
         writeln!(f, "\n{each}")?;
@@ -31,7 +41,7 @@ fn write_typeql(schema: &Schema, f: &mut Formatter) -> fmt::Result {
         write_type(schema, id, f)?;
         follows_attribute = is_attribute;
     }
-    schema.functions().try_for_each(|function| writeln!(f, "\n{}", function.source))
+    Ok(())
 }
 
 fn write_type(schema: &Schema, id: TypeId, f: &mut Formatter) -> fmt::Result {

@@ -3,8 +3,6 @@
 //! An object's is a byte for its kind, two for its type and eight for its number. An attribute has no
 //! number, so its iid is a byte for its kind, four for its type, and its packed value.
 
-use std::fmt::Write;
-
 use super::Version;
 use crate::schema::{Kind, Schema, TypeId};
 use crate::value::{Packed, Value, Word, is_pooled};
@@ -24,10 +22,12 @@ pub(crate) enum Iid {
 impl Iid {
     /// `0x` and lower-case hexadecimal digits.
     pub fn to_text(&self, schema: &Schema) -> String {
-        self.to_bytes(schema).iter().fold(String::from("0x"), |mut text, byte| {
-            let _ = write!(text, "{byte:02x}");
-            text
-        })
+        let bytes = self.to_bytes(schema);
+        let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
+        let mut text = String::with_capacity(2 + 2 * bytes.len());
+        text.push_str("0x");
+        bytes.iter().for_each(|byte| text.extend([digit(byte >> 4), digit(byte & 15)]));
+        text
     }
 
     fn to_bytes(&self, schema: &Schema) -> Vec<u8> {

@@ -171,3 +171,44 @@ fn schema_lists_what_each_type_declares() {
     assert_eq!((child.supertype(), child.owns(), child.is_abstract()), (Some(person), vec![], false));
     assert_eq!((schema.types().len(), schema.functions()), (7, vec!["everyone".to_owned()]));
 }
+
+#[test]
+fn peeking_uses_up_no_answers() {
+    let mut answers = people().run(NAMES).unwrap();
+    assert_eq!(answers.peek(1).unwrap()[0].get::<String>("name").unwrap(), "Ann");
+    assert_eq!(answers.peek(9).unwrap().len(), 2);
+    assert_eq!(answers.next().unwrap().unwrap().get::<String>("name").unwrap(), "Ann");
+    assert_eq!(answers.peek(9).unwrap().len(), 1);
+    assert_eq!(all::<String>(Ok(answers)), ["Bob"]);
+}
+
+#[test]
+fn transaction_prepares_against_its_own_schema() {
+    let mut transaction = people().begin_schema().unwrap();
+    transaction.run("define entity robot;").unwrap();
+    let prepared = transaction.prepare(r#"match $r isa robot; limit 1; fetch { "iid": iid($r) };"#).unwrap();
+    assert_eq!(prepared.stages(), ["match", "limit", "fetch"]);
+}
+
+#[test]
+fn error_that_a_peek_finds_is_found_again_by_reading() {
+    let mut answers = people().run("match $_ has age $age; let $n = 1 / ($age - 41);").unwrap();
+    assert_eq!(answers.peek(1).unwrap_err().kind(), ErrorKind::Evaluation);
+    assert_eq!(answers.next().unwrap().unwrap_err().kind(), ErrorKind::Evaluation);
+    assert_eq!(answers.size_hint(), (0, Some(0)));
+}
+
+#[test]
+fn kind_of_a_query_needs_no_schema() {
+    let kinds = ["match $r isa robot;", "put $r isa robot;", "define entity robot;"].map(QueryKind::of);
+    assert_eq!(kinds.map(Result::unwrap), [QueryKind::Read, QueryKind::Write, QueryKind::Schema]);
+    assert_eq!(QueryKind::of("match").unwrap_err().kind(), ErrorKind::Syntax);
+}
+
+#[test]
+fn schema_prints_without_its_functions() {
+    let db = people();
+    let types = db.schema().to_string();
+    db.run("define fun one() -> integer: match let $n = 1; return first $n;").unwrap();
+    assert_eq!(db.schema().to_typeql_without_functions(), types);
+}

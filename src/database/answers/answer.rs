@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 use serde::{Serialize, Serializer};
 
+use super::Document;
 use super::node::{Node, Part};
 use crate::database::Concept;
 use crate::database::input::meant;
@@ -70,6 +71,11 @@ impl Answer {
         }
     }
 
+    #[cfg(feature = "arrow")]
+    pub(super) fn schema(&self) -> &Schema {
+        &self.batch.schema
+    }
+
     fn node(&self) -> Node<'_> {
         let part = match &self.batch.answers {
             execute::Answers::Rows { .. } => Part::Row(&self.batch.columns, self.cells()),
@@ -125,6 +131,12 @@ impl Answer {
     /// What each of [`Answers::columns`](super::Answers::columns) holds.
     pub fn concepts(&self) -> impl ExactSizeIterator<Item = Option<Concept>> + '_ {
         self.cells().iter().map(|datum| Concept::new(datum, &self.batch.schema))
+    }
+
+    /// The fetched document, or `None` if this is a row.
+    pub fn document(&self) -> Option<Document> {
+        let execute::Answers::Documents(documents) = &self.batch.answers else { return None };
+        Some(Document::new(&documents[self.position], &self.batch.schema))
     }
 }
 

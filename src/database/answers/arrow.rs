@@ -1,19 +1,18 @@
 //! Answers as Arrow record batches.
 
+use std::collections::VecDeque;
+use std::fmt;
+use std::iter::FusedIterator;
 use std::sync::Arc;
 
-use arrow_array::{RecordBatch, RecordBatchOptions};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{Field, Schema};
 
 use super::Answers;
-use crate::database::Concept;
+use crate::database::run::{guard, guard_query};
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::{Column, Value, ValueType, to_arrow};
-
-const BATCH_ROWS: usize = 1 << 16;
-
-/// Arrow's strings have 32-bit offsets, so a batch ends once it holds this much text.
-const BATCH_TEXT: usize = 1 << 28;
+use crate::execute::columns::{PART_ROWS, PART_TEXT, push_datum};
+use crate::value::{Column, ValueType, to_arrow};
 
 impl Answers {
     /// All the answers as Arrow record batches. There is at least one, and they share a schema.
@@ -29,76 +28,216 @@ impl Answers {
     /// Fetched documents are one column of JSON text, named `document`.
     ///
     /// # Errors
-    /// The query's errors, and [`Limit`](ErrorKind::Limit) for a value that its column cannot hold exactly.
+    /// The query's errors, and [`Limit`](ErrorKind::Limit) for a value that its column cannot hold
+    /// exactly, or for more answers than fit in the query's memory limit.
     pub fn into_record_batches(mut self) -> Result<Vec<RecordBatch>> {
         self.record_batches()
     }
 
-    pub(crate) fn record_batches(&mut self) -> Result<Vec<RecordBatch>> {
-        let (names, types) = match self.are_documents() {
-            true => (vec!["document".to_owned()], vec![None]),
-            false => (self.columns().to_vec(), self.value_types()),
-        };
-        let mut parts = vec![Vec::new(); names.len()];
-        let mut sizes = Vec::new();
-        loop {
-            let (rows, columns) = self.next_columns(&types)?;
-            if rows == 0 && !sizes.is_empty() {
-                break;
-            }
-            parts.iter_mut().zip(columns).for_each(|(parts, column)| parts.push(column));
-            sizes.push(rows);
-        }
-        let arrays = parts.into_iter().map(|parts| to_arrow(&parts)).collect::<Result<Vec<_>>>()?;
-        let fields = names
-            .iter()
-            .zip(&arrays)
-            .map(|(name, parts)| Field::new(name, parts[0].data_type().clone(), true));
-        let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
-        let batch = |(part, rows): (usize, usize)| {
-            let columns = arrays.iter().map(|parts| parts[part].clone()).collect();
-            RecordBatch::try_new_with_options(
-                schema.clone(),
-                columns,
-                &RecordBatchOptions::new().with_row_count(Some(rows)),
-            )
-            .map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))
-        };
-        sizes.into_iter().enumerate().map(batch).collect()
+    /// The batches of [`into_record_batches`](Self::into_record_batches), computed as they are asked for.
+    ///
+    /// ```
+    /// # let db = typelog::Database::in_memory();
+    /// let mut rows = 0;
+    /// for batch in db.run("match let $wait = PT90M;")?.into_batch_stream().durations_as_text(true) {
+    ///     rows += batch?.num_rows();
+    /// }
+    /// assert_eq!(rows, 1);
+    /// # Ok::<(), typelog::Error>(())
+    /// ```
+    pub fn into_batch_stream(self) -> BatchStream {
+        BatchStream { layout: Layout::of(&self), answers: self, ready: VecDeque::new(), state: State::New }
     }
 
-    /// The next rows, by column. A variable with no value type of its own is text.
-    fn next_columns(&mut self, types: &[Option<ValueType>]) -> Result<(usize, Vec<Column>)> {
-        let mut columns: Vec<_> =
-            types.iter().map(|of| Column::new(of.unwrap_or(ValueType::String))).collect();
+    pub(crate) fn record_batches(&mut self) -> Result<Vec<RecordBatch>> {
+        let layout = Layout::of(self);
+        guard(|| layout.batches(self.all_parts(&layout.types)?))
+    }
+
+    /// At least one part.
+    fn all_parts(&mut self, types: &[ValueType]) -> Result<Vec<Part>> {
+        let (mut all, mut held) = (Vec::new(), 0);
+        loop {
+            let parts = self.next_parts(types)?;
+            if parts.is_empty() {
+                return if all.is_empty() { Ok(vec![Part::empty(types)?]) } else { Ok(all) };
+            }
+            held += parts.iter().map(|part| part.bytes).sum::<usize>();
+            self.source.iter().try_for_each(|source| source.stream.check_room(held))?;
+            all.extend(parts);
+        }
+    }
+
+    /// None once the answers have run out.
+    fn next_parts(&mut self, types: &[ValueType]) -> Result<Vec<Part>> {
+        let is_finished = self.source.as_ref().is_some_and(|source| source.finished);
+        if self.are_documents() || is_finished || self.computed().next().is_some() {
+            return self.part_of_answers(types).map(Vec::from_iter);
+        }
+        let Some(source) = self.source.as_deref_mut() else {
+            return Ok(Vec::new());
+        };
+        let parts = guard_query(&source.text, || {
+            source.stream.next_columns(types, Part::new).map_err(|error| source.compiled.relocate(error))
+        });
+        source.finished = !parts.as_ref().is_ok_and(|parts| !parts.is_empty());
+        parts
+    }
+
+    /// The slow way, an answer at a time: for documents, and for rows that were computed ahead.
+    fn part_of_answers(&mut self, types: &[ValueType]) -> Result<Option<Part>> {
+        let mut columns: Vec<_> = types.iter().copied().map(Column::new).collect();
         let (mut rows, are_documents) = (0, self.are_documents());
-        while rows < BATCH_ROWS
-            && columns.iter().all(|column| column.pooled_bytes() < BATCH_TEXT)
+        while rows < PART_ROWS
+            && columns.iter().all(|column| column.pooled_bytes() < PART_TEXT)
             && let Some(answer) = self.next().transpose()?
         {
             if are_documents {
                 columns[0].push_text(&answer.to_string())?;
-            } else {
-                columns
-                    .iter_mut()
-                    .zip(answer.concepts())
-                    .try_for_each(|(column, concept)| push(column, concept))?;
+            }
+            for (column, datum) in columns.iter_mut().zip(answer.cells()) {
+                push_datum(column, datum, answer.schema())?;
             }
             rows += 1;
         }
-        Ok((rows, columns))
+        (rows > 0).then(|| Part::new(rows, columns)).transpose()
     }
 }
 
-fn push(column: &mut Column, concept: Option<Concept>) -> Result<()> {
-    match (&concept, concept.as_ref().and_then(Concept::value)) {
-        (_, Some(value)) if value.value_type().casts_to(column.value_type()) => column.push(value),
-        (_, Some(value)) => column.push(&Value::String(value.plain().to_string())),
-        (Some(Concept::Instance(instance)), _) => column.push_text(&instance.iid()),
-        (Some(Concept::Type(of)), _) => column.push_text(of.label()),
-        _ => {
-            column.push_missing();
-            Ok(())
+/// Answers as Arrow record batches, from [`Answers::into_batch_stream`]. There is at least one batch, they
+/// share a schema, and they end after an error.
+///
+/// The unit and the zone of a timestamp column depend on all its values. So answers with a datetime or
+/// a datetime-tz are all computed for the first batch.
+#[must_use]
+pub struct BatchStream {
+    answers: Answers,
+    layout: Layout,
+    ready: VecDeque<RecordBatch>,
+    state: State,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    New,
+    Started,
+    Ended,
+}
+
+impl BatchStream {
+    /// Gives durations as ISO 8601 text, for readers such as Polars that refuse Arrow's intervals. It has
+    /// no effect once a batch has been taken.
+    pub fn durations_as_text(mut self, as_text: bool) -> Self {
+        if self.state == State::New {
+            self.layout = Layout::of(&self.answers);
+            let durations = self.layout.types.iter_mut().filter(|of| as_text && **of == ValueType::Duration);
+            durations.for_each(|of| *of = ValueType::String);
+        }
+        self
+    }
+
+    fn compute(&mut self) -> Result<Vec<RecordBatch>> {
+        let types = &self.layout.types;
+        let parts = match self.state {
+            State::New if types.iter().copied().any(is_timestamp) => self.answers.all_parts(types)?,
+            State::Ended => Vec::new(),
+            _ => self.answers.next_parts(types)?,
+        };
+        match (parts.is_empty(), self.state) {
+            (true, State::New) => self.layout.batches(vec![Part::empty(types)?]),
+            (true, _) => Ok(Vec::new()),
+            (false, _) => self.layout.batches(parts),
         }
     }
+}
+
+impl Iterator for BatchStream {
+    type Item = Result<RecordBatch>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.ready.is_empty() {
+            let batches = guard(|| self.compute());
+            let goes_on = batches.as_ref().is_ok_and(|batches| !batches.is_empty());
+            self.state = if goes_on { State::Started } else { State::Ended };
+            match batches {
+                Ok(batches) => self.ready = batches.into(),
+                Err(error) => return Some(Err(error)),
+            }
+        }
+        self.ready.pop_front().map(Ok)
+    }
+}
+
+impl FusedIterator for BatchStream {}
+
+impl fmt::Debug for BatchStream {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BatchStream").field("columns", &self.layout.names).finish_non_exhaustive()
+    }
+}
+
+/// The name and the type of each column. A variable with no value type of its own is text.
+struct Layout {
+    names: Vec<String>,
+    types: Vec<ValueType>,
+}
+
+impl Layout {
+    fn of(answers: &Answers) -> Self {
+        if answers.are_documents() {
+            return Self { names: vec!["document".to_owned()], types: vec![ValueType::String] };
+        }
+        let types = answers.value_types().into_iter().map(|of| of.unwrap_or(ValueType::String));
+        Self { names: answers.columns().to_vec(), types: types.collect() }
+    }
+
+    /// A batch for each of the parts, of which there is at least one.
+    fn batches(&self, mut parts: Vec<Part>) -> Result<Vec<RecordBatch>> {
+        for position in (0..self.types.len()).filter(|&position| is_timestamp(self.types[position])) {
+            let times: Vec<_> = parts.iter_mut().filter_map(|part| part.times.pop_front()).collect();
+            for (part, array) in parts.iter_mut().zip(to_arrow(&times)?) {
+                part.arrays.insert(position, array);
+            }
+        }
+        let fields = self.names.iter().zip(&parts[0].arrays);
+        let fields = fields.map(|(name, array)| Field::new(name, array.data_type().clone(), true));
+        let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
+        let batch = |part: Part| {
+            let options = RecordBatchOptions::new().with_row_count(Some(part.rows));
+            RecordBatch::try_new_with_options(schema.clone(), part.arrays, &options)
+                .map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))
+        };
+        parts.into_iter().map(batch).collect()
+    }
+}
+
+/// Some consecutive answers. Their timestamps wait until those of all the parts are known.
+struct Part {
+    rows: usize,
+    arrays: Vec<ArrayRef>,
+    times: VecDeque<Column>,
+    bytes: usize,
+}
+
+impl Part {
+    fn new(rows: usize, columns: Vec<Column>) -> Result<Self> {
+        let mut part = Self { rows, arrays: Vec::new(), times: VecDeque::new(), bytes: 0 };
+        for column in columns {
+            part.bytes += size_of_val(column.words()) + column.pooled_bytes();
+            if is_timestamp(column.value_type()) {
+                part.times.push_back(column);
+            } else {
+                part.arrays.extend(to_arrow(&[column])?);
+            }
+        }
+        Ok(part)
+    }
+
+    fn empty(types: &[ValueType]) -> Result<Self> {
+        Self::new(0, types.iter().copied().map(Column::new).collect())
+    }
+}
+
+fn is_timestamp(value_type: ValueType) -> bool {
+    matches!(value_type, ValueType::Datetime | ValueType::DatetimeTz)
 }

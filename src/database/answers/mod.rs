@@ -4,6 +4,7 @@ mod answer;
 #[cfg(feature = "arrow")]
 mod arrow;
 mod deserialize;
+mod document;
 mod node;
 
 use std::collections::VecDeque;
@@ -13,6 +14,9 @@ use std::sync::Arc;
 
 pub use answer::Answer;
 use answer::Batch;
+#[cfg(feature = "arrow")]
+pub use arrow::BatchStream;
+pub use document::Document;
 use serde::de::DeserializeOwned;
 
 use super::compile::Compiled;
@@ -51,7 +55,9 @@ pub struct Answers {
 struct Source {
     stream: Stream,
     /// Batches that were computed ahead.
-    ready: VecDeque<execute::Answers>,
+    ready: VecDeque<Arc<Batch>>,
+    /// The error that follows those batches.
+    failure: Option<Error>,
     finished: bool,
     compiled: Compiled,
     schema: Arc<Schema>,
@@ -77,22 +83,33 @@ pub struct WriteCounts {
 }
 
 impl Source {
-    fn compute(&mut self) -> Result<Option<execute::Answers>> {
+    fn compute(&mut self) -> Result<Option<Arc<Batch>>> {
         if self.finished {
-            return Ok(None);
+            return self.failure.take().map_or(Ok(None), Err);
         }
         let batch =
             guard_query(&self.text, || self.stream.next().map_err(|error| self.compiled.relocate(error)));
         self.finished = !matches!(batch, Ok(Some(_)));
-        batch
+        Ok(batch?.map(|answers| {
+            let columns = self.compiled.program().columns().clone();
+            Arc::new(Batch { answers, columns, schema: self.schema.clone() })
+        }))
     }
 }
 
 impl Answers {
     pub(super) fn streaming(stream: Stream, compiled: Compiled, query: &Query, schema: &Arc<Schema>) -> Self {
         let (schema, text, profile) = (schema.clone(), query.text.to_owned(), query.profile);
-        let source =
-            Source { stream, ready: VecDeque::new(), finished: false, compiled, schema, text, profile };
+        let source = Source {
+            stream,
+            ready: VecDeque::new(),
+            failure: None,
+            finished: false,
+            compiled,
+            schema,
+            text,
+            profile,
+        };
         Self { source: Some(Box::new(source)), current: None }
     }
 
@@ -105,7 +122,7 @@ impl Answers {
         let Some(source) = &mut self.source else { return Ok(()) };
         let mut held = 0;
         while let Some(batch) = source.compute()? {
-            held += node::bytes_held(&batch);
+            held += node::bytes_held(&batch.answers);
             if let Some(limit) = memory_limit.filter(|&limit| held > limit) {
                 let message =
                     format!("the answers of the write need more than the memory limit of {limit} bytes");
@@ -118,9 +135,30 @@ impl Answers {
         Ok(())
     }
 
-    fn next_batch(&mut self) -> Result<Option<execute::Answers>> {
+    fn next_batch(&mut self) -> Result<Option<Arc<Batch>>> {
         let Some(source) = &mut self.source else { return Ok(None) };
         source.ready.pop_front().map_or_else(|| source.compute(), |batch| Ok(Some(batch)))
+    }
+
+    /// The answers that are computed and not yet read.
+    fn computed(&self) -> impl Iterator<Item = Answer> {
+        let ready = self.source.iter().flat_map(|source| &source.ready).map(|batch| (batch, 0));
+        let batches = self.current.iter().map(|(batch, position)| (batch, *position)).chain(ready);
+        batches.flat_map(|(batch, first)| (first..batch.len()).map(|row| Answer::new(batch.clone(), row)))
+    }
+
+    /// The next `count` answers, or as many as are left, without using them up. An error among them
+    /// is returned here, and again when it is reached.
+    pub fn peek(&mut self, count: usize) -> Result<Vec<Answer>> {
+        let mut known = self.computed().take(count).count();
+        while known < count
+            && let Some(source) = &mut self.source
+            && let Some(batch) = source.compute().inspect_err(|error| source.failure = Some(error.clone()))?
+        {
+            known += batch.len();
+            source.ready.push_back(batch);
+        }
+        Ok(self.computed().take(count).collect())
     }
 
     fn query(&self) -> Option<&checked::Query> {
@@ -218,14 +256,19 @@ impl Iterator for Answers {
                 return Some(Ok(Answer::new(batch.clone(), *position - 1)));
             }
             self.current = None;
-            let answers = match self.next_batch().transpose()? {
-                Ok(answers) => answers,
+            match self.next_batch().transpose()? {
+                Ok(batch) => self.current = Some((batch, 0)),
                 Err(error) => return Some(Err(error)),
-            };
-            let source = self.source.as_ref()?;
-            let (columns, schema) = (source.compiled.program().columns().clone(), source.schema.clone());
-            self.current = Some((Arc::new(Batch { answers, columns, schema }), 0));
+            }
         }
+    }
+
+    /// So many answers can be read without computing any.
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        let Some(source) = &self.source else { return (0, Some(0)) };
+        let current = self.current.as_ref().map_or(0, |(batch, position)| batch.len() - position);
+        let known = current + source.ready.front().map_or(0, |batch| batch.len());
+        (known, (source.finished && source.ready.len() <= 1 && source.failure.is_none()).then_some(known))
     }
 }
 

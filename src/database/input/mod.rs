@@ -20,6 +20,9 @@ pub(super) enum Input {
     Table(Result<Table>),
     #[cfg(feature = "arrow")]
     Arrow(arrow_array::RecordBatch),
+    /// A table in pieces, which may have more columns than the query wants.
+    #[cfg(feature = "arrow")]
+    Batches(Vec<arrow_array::RecordBatch>),
     /// Already in the executor's form, and so used up by one run.
     #[cfg(feature = "transfer")]
     Columns(Option<Given>),
@@ -36,6 +39,8 @@ impl Input {
             Self::Table(table) => table.as_ref().map_err(Clone::clone)?.bind(&variables, version),
             #[cfg(feature = "arrow")]
             Self::Arrow(batch) => arrow::bind(batch, &variables, version),
+            #[cfg(feature = "arrow")]
+            Self::Batches(batches) => arrow::bind_declared(batches, &variables, version),
             #[cfg(feature = "transfer")]
             Self::Columns(given) => given.take().ok_or_else(|| input_error("the input rows are used up")),
         }

@@ -7,7 +7,7 @@ use arrow_schema::{DataType, IntervalUnit, TimeUnit};
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::{Column, DatetimeTz, Decimal, Duration, Value, ValueType};
+use crate::value::{Column, DatetimeTz, Decimal, Duration, Value};
 
 enum Cell<'a> {
     Missing,
@@ -52,18 +52,6 @@ impl<'a> ArrowCells<'a> {
             Cell::Text(text) => Some(text.into_owned().into()),
             Cell::Unfit(what) => Some(what.into()),
         }
-    }
-}
-
-impl Column {
-    pub(crate) fn from_arrow(array: &dyn Array, value_type: ValueType) -> Result<Self> {
-        let (cells, mut column) = (ArrowCells::new(array)?, Self::with_capacity(value_type, array.len()));
-        for row in 0..array.len() {
-            cells
-                .push(row, &mut column)
-                .map_err(|error| error.in_context(format_args!("row {}", row + 1)))?;
-        }
-        Ok(column)
     }
 }
 
