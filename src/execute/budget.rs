@@ -35,6 +35,11 @@ impl Budget {
         Ok(())
     }
 
+    /// Whether what is kept only to save time should make room.
+    pub fn is_half_spent(&self) -> bool {
+        self.limits.memory.is_some_and(|limit| self.used.load(Relaxed) > limit / 2)
+    }
+
     pub fn charge(self: &Arc<Self>) -> Charge {
         Charge { budget: self.clone(), bytes: 0 }
     }

@@ -81,6 +81,16 @@ fn the_order_of_statements_does_not_change_the_work() {
 }
 
 #[test]
+fn a_function_runs_once_for_each_tuple_of_arguments() {
+    // Every row of every batch makes one of three calls, at two steps.
+    let query = "with fun above($least: integer) -> integer:
+                   match $p isa person, has rank $rank; let $twice = 2 * $rank; $twice >= $least; return count;
+                 match knows (source: $a, target: $b); $a has id $i; $b has id $j;
+                 match let $x = above($i % 3); let $y = above($j % 3); let $z = $x - $y; reduce $n = sum($z);";
+    assert_eq!(answer_and_work(&ring(), query), (0, 3 * PEOPLE));
+}
+
+#[test]
 fn recursion_visits_only_what_is_asked_for() {
     let query = "with fun next($p: person) -> { person }:
                    match knows (source: $p, target: $q); $q has id < 10; return { $q };

@@ -4,7 +4,7 @@
 //! a call within the cycle waits at that site. Each waiting row meets each answer of its callee exactly once, and
 //! then goes on through the rest of the body. Nothing recurses natively: a round takes whatever is new.
 
-use super::{Returned, batch_of};
+use super::returned::Returned;
 use crate::analyse::checked::FunctionId;
 use crate::error::Result;
 use crate::execute::batch::{Batch, Row};
@@ -381,4 +381,10 @@ fn body(function: &Function, mut arguments: Batch, tables: Vec<Word>, scope: Sco
         }
     };
     Ok(Flow::new(last_steps.unwrap_or(&Default::default()), input))
+}
+
+fn batch_of(slots: &[Slot], columns: Vec<Vec<Word>>, rows: usize) -> Batch {
+    let mut batch = Batch::new(rows);
+    slots.iter().zip(columns).for_each(|(&slot, column)| batch.set(slot, column));
+    batch
 }

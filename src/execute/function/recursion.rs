@@ -8,13 +8,15 @@
 use std::sync::Mutex;
 
 use super::fixpoint::{Fixpoint, Outcome};
-use super::{Callers, Returned};
+use super::returned::{Calls, Grouped, Receiver, Returned};
 use crate::analyse::checked::FunctionId;
 use crate::error::Result;
 use crate::execute::batch::Batch;
 use crate::execute::flow::Flow;
 use crate::execute::operator::{Output, Rows, Scope};
 use crate::execute::runtime::lock;
+use crate::plan::Call;
+use crate::plan::step::Step;
 use crate::value::Word;
 
 const FEWEST_CALLS: usize = 16;
@@ -51,21 +53,19 @@ pub(super) fn solve(id: FunctionId, arguments: &[Vec<Word>], calls: usize, scope
 }
 
 /// Gives each round's answers as they are asked for, so that a `limit` can end a recursion that has no end.
-pub(super) fn lazily(
-    id: FunctionId,
-    arguments: Vec<Vec<Word>>,
-    callers: Callers,
-    scope: Scope,
-) -> Result<Output> {
+pub(super) fn lazily(id: FunctionId, call: &Call, step: &Step, batch: Batch, scope: Scope) -> Result<Output> {
     let mut fixpoint = Fixpoint::new(id, true, scope);
     // The first calls get the first tables.
-    fixpoint.open(0, &arguments.iter().map(Vec::as_slice).collect::<Vec<_>>(), callers.count)?;
-    Ok(Output::rows(Rounds { fixpoint, callers, seen: 0, joined: None }))
+    let (calls, receiver) = (Calls::of(&batch, &call.arguments, scope)?, Receiver::new(call, step));
+    fixpoint.open(0, &calls.arguments(&call.arguments).columns(&call.arguments), calls.len())?;
+    Ok(Output::rows(Rounds { fixpoint, batch, calls, receiver, seen: 0, joined: None }))
 }
 
 struct Rounds {
     fixpoint: Fixpoint,
-    callers: Callers,
+    batch: Batch,
+    calls: Calls,
+    receiver: Receiver,
     /// How many of the fixpoint's answers are read.
     seen: usize,
     joined: Option<Flow>,
@@ -80,11 +80,12 @@ impl Rows for Rounds {
             if !self.fixpoint.round(scope)? {
                 return Ok(None);
             }
-            let mut returned = Returned::new(self.callers.results.len(), scope);
-            self.fixpoint.read_new(self.callers.count, &mut self.seen, &mut returned);
+            let mut returned = Returned::new(self.receiver.results.len(), scope);
+            self.fixpoint.read_new(self.calls.len(), &mut self.seen, &mut returned);
             if !returned.calls.is_empty() {
-                let grouped = self.callers.group(returned, scope)?;
-                self.joined = Some(Flow::of(self.callers.clone().join(&grouped)?));
+                let grouped = Grouped::new(&returned, self.calls.len(), &self.receiver, scope)?;
+                self.joined =
+                    Some(Flow::of(grouped.join(self.batch.clone(), &self.calls.numbers, &self.receiver)?));
             }
         }
     }
