@@ -33,12 +33,14 @@ mod analyse;
 mod database;
 mod error;
 mod execute;
+mod fork;
 mod persist;
 mod plan;
 mod schema;
 mod simd;
 mod store;
 mod syntax;
+mod threads;
 #[cfg(feature = "transfer")]
 pub mod transfer;
 mod value;

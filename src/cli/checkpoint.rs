@@ -6,5 +6,7 @@ use crate::open::{Location, open};
 use crate::report::Outcome;
 
 pub fn run(location: Location) -> Outcome {
-    Ok(open(Options::new().create(false), Some(&location.db))?.checkpoint()?)
+    let database = open(Options::new().create(false), Some(&location.db))?;
+    database.checkpoint()?;
+    Ok(database.close()?)
 }

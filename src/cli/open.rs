@@ -15,7 +15,7 @@ pub struct Location {
 }
 
 impl Location {
-    /// Opens a database that exists, beside any other readers.
+    /// Opens a database that exists, beside its writer if it has one.
     pub fn read(&self) -> Outcome<Database> {
         open(Options::new().read_only(true), Some(&self.db))
     }

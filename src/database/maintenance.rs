@@ -37,10 +37,38 @@ impl Database {
         guard(|| self.0.engine.sync())
     }
 
+    /// Makes every commit durable and releases the lock, so that another writer may open the directory.
+    /// Dropping the last clone does the same, but cannot report a failure.
+    ///
+    /// It closes every clone, and waits for the commits and the checkpoint that are under way. Later
+    /// calls and commits fail with [`Transaction`](crate::ErrorKind::Transaction); read transactions
+    /// and answers that are open go on. Closing again does nothing.
+    ///
+    /// ```
+    /// use typelog::Database;
+    ///
+    /// # let directory = tempfile::tempdir().expect("a temporary directory");
+    /// # let path = directory.path();
+    /// let db = Database::open(path)?;
+    /// db.run("define entity person;")?;
+    /// db.close()?;
+    /// assert!(db.run("insert $p isa person;").is_err());
+    /// Database::open(path)?.run("insert $p isa person;")?;
+    /// # Ok::<(), typelog::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Io`](crate::ErrorKind::Io) if the last commits may not have reached the disk. The database is
+    /// closed all the same.
+    pub fn close(&self) -> Result<()> {
+        guard(|| self.0.engine.close())
+    }
+
     /// Writes a snapshot and drops the log that it covers, so that the next open is quick. It blocks
     /// no reader or writer, and also happens by itself as the log grows.
     pub fn checkpoint(&self) -> Result<()> {
-        guard(|| self.0.engine.checkpoint())
+        guard(|| self.0.engine.checkpoint(self.0.options.threads))
     }
 
     /// Writes the whole database to one snapshot file, which [`Database::open`] reads in place.
@@ -76,7 +104,7 @@ impl Database {
     /// Counts by type, the sizes of the files, and the format version.
     pub fn info(&self) -> Result<Info> {
         guard(|| {
-            let (files, version) = (self.0.engine.info(), self.version());
+            let (version, files) = (self.version()?, self.0.engine.info());
             let schema = version.schema();
             let types = schema.types().filter(|&of| schema.kind(of) != Kind::Role);
             let instances =

@@ -42,8 +42,9 @@ use crate::store::Version;
 /// Every conflict means that another transaction committed, so only one that is starved gets this far.
 const MOST_ATTEMPTS: usize = 1000;
 
-/// An open database. Clones are cheap, share it, and may be used from any thread. Its files close when
-/// the last clone and the last transaction are dropped.
+/// An open database. Clones are cheap, share it, and may be used from any thread. Its files close at
+/// [`close`](Self::close), or when the last clone and the last transaction are dropped. In a child that
+/// `fork` made, every call fails; the child opens the database for itself.
 ///
 /// ```
 /// use typelog::Database;
@@ -79,7 +80,7 @@ impl Database {
     ///
     /// # Errors
     ///
-    /// [`InUse`](ErrorKind::InUse) if it is open elsewhere, and [`Corrupt`](ErrorKind::Corrupt) if a
+    /// [`InUse`](ErrorKind::InUse) if another writer has it open, and [`Corrupt`](ErrorKind::Corrupt) if a
     /// file is damaged, foreign, or of a newer format.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().open(path)
@@ -95,7 +96,7 @@ impl Database {
     pub fn run<'q>(&self, query: impl Into<Query<'q>>) -> Result<Answers> {
         let mut query = query.into();
         guard_query(query.text, || {
-            let version = self.version();
+            let version = self.version()?;
             let statement = self.statement(&query, &version, QueryKind::Schema)?;
             match statement.kind() {
                 QueryKind::Read => self.run_read(&statement, &mut query, &version),
@@ -109,11 +110,12 @@ impl Database {
 
     /// Checks a pipeline once, to run it many times.
     pub fn prepare(&self, text: &str) -> Result<Prepared> {
-        self.prepare_at(text, &self.version())
+        self.prepare_at(text, &self.version()?)
     }
 
     pub(crate) fn prepare_at(&self, text: &str, version: &Version) -> Result<Prepared> {
         guard_query(text, || {
+            self.0.engine.require_here()?;
             let statement = self.0.cache.statement(text, version.schema())?;
             Ok(Prepared {
                 text: text.into(),
@@ -124,7 +126,7 @@ impl Database {
 
     /// The plan for a query, with estimated rows. Nothing runs. Its form may change in any release.
     pub fn explain<'q>(&self, query: impl Into<Query<'q>>) -> Result<String> {
-        self.explain_at(query.into(), &self.version())
+        self.explain_at(query.into(), &self.version()?)
     }
 
     /// Opens a view of the data as it is now. It never waits, and holds up no one.
@@ -173,9 +175,9 @@ impl Database {
         })
     }
 
-    /// The schema as it is now.
+    /// The schema as it is now. A closed database has no types.
     pub fn schema(&self) -> Schema {
-        Schema::new(self.version().schema())
+        Schema::new(self.version().unwrap_or_else(|_| self.0.engine.last_shown()).schema())
     }
 
     /// Whether the database refuses writes.
@@ -183,8 +185,8 @@ impl Database {
         self.0.engine.is_read_only()
     }
 
-    pub(crate) fn version(&self) -> Version {
-        self.0.engine.current()
+    pub(crate) fn version(&self) -> Result<Version> {
+        guard(|| self.0.engine.current())
     }
 
     /// Runs work on `rows` rows, inside the database's thread pool if they are many.

@@ -69,7 +69,8 @@ impl Options {
         Self { create, ..self }
     }
 
-    /// Opens for reading alone. Many readers, or one writer, may have a directory open.
+    /// Opens for reading alone. Any number of readers may have a directory open beside its one writer,
+    /// and each of their transactions starts from the newest commit.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
     }

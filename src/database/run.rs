@@ -35,6 +35,7 @@ impl Database {
         version: &Version,
         allowed: QueryKind,
     ) -> Result<Statement> {
+        self.0.engine.require_here()?;
         let statement = match query.compiled {
             Some(compiled) => Statement::Known(compiled.clone()),
             None => self.0.cache.statement(query.text, version.schema())?,

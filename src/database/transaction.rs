@@ -22,7 +22,8 @@ use crate::store::{Version, Writer};
 /// ```
 pub struct ReadTransaction {
     database: Database,
-    version: Version,
+    /// Or why there is none, which each query then reports.
+    version: Result<Version>,
 }
 
 /// Changes to data that commit together, from [`Database::begin_write`]. Dropping it discards them.
@@ -118,6 +119,7 @@ impl Writing {
     }
 
     pub fn commit(self) -> Result<()> {
+        self.database.0.engine.require_here()?;
         let writer = self.writer.ok_or_else(closed)?;
         let schema = writer.version().schema();
         if schema.stamp() != self.ticket.base().schema().stamp() {
@@ -142,28 +144,32 @@ impl ReadTransaction {
         Self { database: database.clone(), version: database.version() }
     }
 
+    fn version(&self) -> Result<&Version> {
+        self.version.as_ref().map_err(Error::clone)
+    }
+
     /// Runs a query that only reads.
     pub fn run<'q>(&self, query: impl Into<Query<'q>>) -> Result<Answers> {
         let mut query = query.into();
         guard_query(query.text, || {
-            let statement = self.database.statement(&query, &self.version, QueryKind::Read)?;
-            self.database.run_read(&statement, &mut query, &self.version)
+            let statement = self.database.statement(&query, self.version()?, QueryKind::Read)?;
+            self.database.run_read(&statement, &mut query, self.version()?)
         })
     }
 
     /// Checks a pipeline against the schema that the transaction sees.
     pub fn prepare(&self, text: &str) -> Result<Prepared> {
-        self.database.prepare_at(text, &self.version)
+        self.database.prepare_at(text, self.version()?)
     }
 
     /// The plan for a query, with estimated rows. Nothing runs.
     pub fn explain<'q>(&self, query: impl Into<Query<'q>>) -> Result<String> {
-        self.database.explain_at(query.into(), &self.version)
+        self.database.explain_at(query.into(), self.version()?)
     }
 
     /// The schema that the transaction sees.
     pub fn schema(&self) -> Schema {
-        Schema::new(self.version.schema())
+        self.version().map_or_else(|_| self.database.schema(), |version| Schema::new(version.schema()))
     }
 }
 

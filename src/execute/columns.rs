@@ -8,7 +8,7 @@ use std::sync::Mutex;
 
 use super::batch::Batch;
 use super::context::Context;
-use super::cursor::Rows;
+use super::operator::Rows;
 use super::runtime::lock;
 use super::{Datum, Stream};
 use crate::error::Result;
@@ -32,6 +32,7 @@ impl Stream {
         types: &[ValueType],
         finish: impl Fn(usize, Vec<Column>) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
+        self.context.job.runtime.origin.require_here()?;
         let mut parts = Vec::new();
         // Threads are counted only once there is a second part, since counting them starts them.
         while parts.len() < 2 || parts.len() < PARTS_AHEAD * self.context.job.runtime.threads() {
@@ -60,7 +61,7 @@ impl Stream {
         let places = self.context.job.plan.columns.iter();
         let mut part = Batch::with_slots(places.flat_map(|place| place.tag.into_iter().chain([place.word])));
         while part.len() < PART_ROWS
-            && let Some(batch) = self.flow.next(self.context.scope())?
+            && let Some(batch) = self.flow.next(super::dispatch::scope(&self.context))?
         {
             part.append(&batch);
         }

@@ -1,14 +1,16 @@
 //! What all the queries of one database share: its threads and its derived indexes.
 
-use std::num::NonZero;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::ThreadPool;
 
 use super::Tuning;
 use super::index::Cache;
+use crate::fork::Origin;
+use crate::threads::{apart_from_host, start_pool};
 
 pub(crate) struct Runtime {
+    pub(super) origin: Origin,
     wanted_threads: Option<usize>,
     /// Started on first use, so that a small query in a new process pays nothing for it.
     pool: OnceLock<Option<ThreadPool>>,
@@ -20,21 +22,18 @@ impl Runtime {
     /// `threads` defaults to one for each core.
     pub fn new(threads: Option<usize>, tuning: Tuning) -> Self {
         let tuning = Tuning { batch_rows: tuning.batch_rows.max(1), ..tuning };
-        Self { wanted_threads: threads, pool: OnceLock::new(), tuning, indexes: Cache::default() }
+        Self {
+            origin: Origin::here(),
+            wanted_threads: threads,
+            pool: OnceLock::new(),
+            tuning,
+            indexes: Cache::default(),
+        }
     }
 
     /// The pool in which to run parallel work, unless there is to be only one thread or no more can start.
     pub fn pool(&self) -> Option<&ThreadPool> {
-        let start = || {
-            let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
-            let threads = Some(self.wanted_threads.unwrap_or_else(cores)).filter(|&threads| threads > 1)?;
-            ThreadPoolBuilder::new()
-                .num_threads(threads)
-                .thread_name(|number| format!("typelog-{number}"))
-                .build()
-                .ok()
-        };
-        self.pool.get_or_init(start).as_ref()
+        self.pool.get_or_init(|| start_pool(self.wanted_threads)).as_ref()
     }
 
     pub(super) fn threads(&self) -> usize {
@@ -79,14 +78,13 @@ impl Runtime {
     }
 }
 
-/// A worker of the host's own pool would run the host's jobs while it waits for ours, and one of those could
-/// wait for the transaction further down the same stack. Such a worker hands the waiting to a plain thread.
-fn apart_from_host<T: Send>(pool: &ThreadPool, work: impl FnOnce() -> T + Send) -> T {
-    if rayon::current_thread_index().is_none() || pool.current_thread_index().is_some() {
-        return work();
+impl Drop for Runtime {
+    fn drop(&mut self) {
+        if self.origin.is_inherited() {
+            // Stopping a pool takes locks, which its threads may have held at the fork.
+            std::mem::forget(self.pool.take());
+        }
     }
-    std::thread::scope(|scope| scope.spawn(work).join())
-        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// No lock of the executor is held across work that could leave its data half changed.

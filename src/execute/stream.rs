@@ -19,6 +19,7 @@ impl Stream {
     }
 
     pub fn next(&mut self) -> Result<Option<Answers>> {
+        self.context.job.runtime.origin.require_here()?;
         let (scope, plan) = (dispatch::scope(&self.context), &self.context.job.plan);
         let Some(batch) = self.flow.next(scope)? else { return Ok(None) };
         if let Some(fetch) = &plan.fetch {

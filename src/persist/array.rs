@@ -35,6 +35,14 @@ impl Region {
         Ok(Arc::new(Self { place: place.clone(), range, mapping }))
     }
 
+    /// A copy, of bytes that another process may yet change or cut off.
+    pub fn read(place: &Place, file: &dyn File, range: Range<u64>) -> Result<Arc<Self>> {
+        let mut bytes = rkyv::util::AlignedVec::<16>::new();
+        bytes.resize((range.end - range.start) as usize, 0);
+        file.read_at(range.start, &mut bytes).map_err(place.cannot("read"))?;
+        Ok(Arc::new(Self { place: place.clone(), range, mapping: Some(Box::new(bytes)) }))
+    }
+
     /// `None` if any of the bytes lies outside the region.
     pub fn get(&self, offset: u64, length: u64) -> Option<&[u8]> {
         let bytes = self.mapping.as_ref().map_or(&[][..], |mapping| (**mapping).as_ref());

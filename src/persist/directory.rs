@@ -6,18 +6,20 @@
 use std::hash::{BuildHasher, RandomState};
 use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
-use super::files::{Entry, Lock, Mode};
+use super::files::{Entry, Mode};
 use super::header::{Identity, Kind};
+use super::lock::WriterLock;
 use super::snapshot::{self, Snapshot};
 use super::{Extent, Log, Place, scan};
 use crate::error::{Error, ErrorKind, Result};
 use crate::store::Changes;
 
-/// A locked database directory.
+/// A database directory, which a writer locks.
 pub struct Directory {
     pub(super) place: Place,
-    _lock: Lock,
+    lock: Mutex<Option<WriterLock>>,
 }
 
 /// The generations that a directory has files of, in order.
@@ -34,21 +36,33 @@ impl Listing {
     pub fn has_database(&self) -> bool {
         !self.snapshots.is_empty() || !self.logs.is_empty()
     }
+
+    /// That of the newest snapshot.
+    pub fn generation(&self) -> u64 {
+        self.snapshots.last().copied().unwrap_or(0)
+    }
 }
 
 impl Directory {
-    pub(super) fn lock(place: &Place, mode: Mode) -> Result<Self> {
-        let lock =
-            place.files.try_lock(&place.path, mode).map_err(place.cannot("lock"))?.ok_or_else(|| {
-                Error::new(
-                    ErrorKind::InUse,
-                    format!("the database {place} is in use by another process or handle"),
-                )
-                .with_help(
-                    "one writer, or any number of readers, may have it open; try again when it is closed",
-                )
-            })?;
-        Ok(Self { place: place.clone(), _lock: lock })
+    pub(super) fn existing(place: &Place) -> Result<Self> {
+        if place.entry()? != Some(Entry::Directory) {
+            return Err(missing(place));
+        }
+        Ok(Self { place: place.clone(), lock: Mutex::default() })
+    }
+
+    pub(super) fn lock(&mut self) -> Result<()> {
+        self.lock = Mutex::new(Some(WriterLock::take(&self.place)?));
+        Ok(())
+    }
+
+    /// Lets the next writer in. Nothing may be written afterwards.
+    pub fn unlock(&self) {
+        self.lock.lock().unwrap_or_else(PoisonError::into_inner).take();
+    }
+
+    pub(super) fn has_writer(&self) -> bool {
+        WriterLock::is_held(&self.place)
     }
 
     /// Makes or takes over a directory that has nothing in it.
@@ -60,11 +74,15 @@ impl Directory {
             return Err(occupied("is a file"));
         }
         create_with_parents(place)?;
-        let directory = Self::lock(place, Mode::Write)?;
-        let listing = directory.list()?;
-        if listing.has_database() || listing.foreign.is_some() {
-            return Err(occupied("is not empty"));
-        }
+        let require_empty = |directory: &Self| match directory.list()? {
+            listing if listing.has_database() || listing.foreign.is_some() => Err(occupied("is not empty")),
+            _ => Ok(()),
+        };
+        // The lock is a file, and must not be left in a directory that is someone else's.
+        let mut directory = Self::existing(place)?;
+        require_empty(&directory)?;
+        directory.lock()?;
+        require_empty(&directory)?;
         directory.sync_path()?;
         Ok(directory)
     }
@@ -86,7 +104,22 @@ impl Directory {
         Ok(())
     }
 
-    pub(super) fn list(&self) -> Result<Listing> {
+    /// Refuses a directory that holds no database, unless it is empty and that is allowed.
+    pub(super) fn list_database(&self, may_be_empty: bool) -> Result<Listing> {
+        let (place, listing) = (&self.place, self.list()?);
+        match &listing.foreign {
+            _ if listing.has_database() => Ok(listing),
+            Some(name) => Err(Error::new(
+                ErrorKind::Corrupt,
+                format!("{place} is not a typelog database: it holds other files, such as `{name}`"),
+            )
+            .with_help("name a database, or a new or empty directory")),
+            None if may_be_empty => Ok(listing),
+            None => Err(missing(place)),
+        }
+    }
+
+    fn list(&self) -> Result<Listing> {
         let mut listing = Listing::default();
         for name in self.place.files.list(&self.place.path).map_err(self.place.cannot("list"))? {
             match parse_name(name.strip_suffix(".partial").unwrap_or(&name)) {
@@ -133,16 +166,18 @@ impl Directory {
     }
 
     /// Removes drafts, and the files that the durable snapshot of `generation` replaces. What cannot be removed
-    /// now does no harm, and is tried again at the next checkpoint or opening.
+    /// now, as on Windows while it is mapped, does no harm, and is tried again at the next checkpoint or opening.
     pub fn remove_before(&self, generation: u64) {
         let Ok(listing) = self.list() else { return };
-        let snapshots = listing.snapshots.into_iter().map(|each| (each, Kind::Snapshot));
-        let logs = listing.logs.into_iter().map(|each| (each, Kind::Log));
-        let replaced =
-            snapshots.chain(logs).filter(|file| file.0 < generation).map(|(each, kind)| name(each, kind));
-        for name in replaced.chain(listing.drafts) {
-            let _ = self.place.files.remove(&self.place.path.join(name));
-        }
+        let remove = |name: &str| self.place.files.remove(&self.place.path.join(name));
+        let replaced = |generations: Vec<u64>, kind| {
+            generations.into_iter().filter(|&each| each < generation).map(move |each| name(each, kind))
+        };
+        replaced(listing.snapshots, Kind::Snapshot)
+            .chain(listing.drafts)
+            .for_each(|name| drop(remove(&name)));
+        // Logs go oldest first and leave no gap, since that is how a follower notices a checkpoint.
+        let _ = replaced(listing.logs, Kind::Log).try_for_each(|name| remove(&name));
     }
 
     /// Reads the files again, and verifies every checksum.
@@ -151,8 +186,16 @@ impl Directory {
             Snapshot::open(&self.file(extent.generation, Kind::Snapshot))?.verify()?;
         }
         let mut logs = (extent.generation..).zip(&extent.log_bytes);
-        logs.try_for_each(|(generation, &length)| scan::verify(&self.file(generation, Kind::Log), length))
+        logs.try_for_each(|(generation, &length)| {
+            let place = self.file(generation, Kind::Log);
+            scan::verify(&place, &*place.open(Mode::Read)?, length)
+        })
     }
+}
+
+fn missing(place: &Place) -> Error {
+    Error::new(ErrorKind::Io, format!("there is no database at {place}"))
+        .with_help("check the path; a database is made by its first write")
 }
 
 fn name(generation: u64, kind: Kind) -> String {

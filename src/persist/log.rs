@@ -37,6 +37,9 @@ pub struct Mark {
 }
 
 impl Mark {
+    /// Proves nothing.
+    pub const EMPTY: Self = Self { synced: LOG_START, size: LOG_START, unused: [0; 12], checksum: 0 };
+
     fn new(synced: u64, size: u64) -> Self {
         let mark = Self { synced, size, ..Self::zeroed() };
         Self { checksum: checksum_of(&mark, &[]), ..mark }
@@ -47,7 +50,7 @@ impl Mark {
         file.read_at(HEADER_SIZE, bytemuck::bytes_of_mut(&mut mark)).map_err(place.cannot("read"))?;
         let is_sound =
             mark == Self::new(mark.synced, mark.size) && mark.size.saturating_sub(mark.synced) <= MOST_ROOM;
-        Ok(if is_sound { mark } else { Self::new(LOG_START, LOG_START) })
+        Ok(if is_sound { mark } else { Self::EMPTY })
     }
 }
 
@@ -105,7 +108,8 @@ impl Log {
         let links = Links { commits, synced: self.synced, previous: self.previous, ..Links::default() };
         let written =
             RecordWriter::new(&self.place, &*self.file, self.end).write(self.identity, links, group);
-        // If the disk is full, give back the room that part of a record took.
+        // If the disk is full, give back the room that part of a record took. Where the system refuses, as
+        // Windows does while the log is mapped, the next opening does it.
         let record = written.inspect_err(|_| drop(self.file.truncate(self.size)))?;
         (self.end, self.previous) = (record.end(), record.checksum());
         if self.end + HEAD_SIZE > self.size {
@@ -146,5 +150,7 @@ impl Log {
 }
 
 pub(super) fn write_zeros(place: &Place, file: &dyn File, offset: u64, length: u64) -> Result<()> {
-    file.write_at(offset, &vec![0; length as usize]).map_err(place.cannot("write"))
+    let (zeros, end) = (vec![0; length.min(MOST_ROOM) as usize], offset + length);
+    let write = |at: u64| file.write_at(at, &zeros[..(end - at).min(MOST_ROOM) as usize]);
+    (offset..end).step_by(MOST_ROOM as usize).try_for_each(write).map_err(place.cannot("write"))
 }

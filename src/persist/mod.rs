@@ -6,17 +6,22 @@
 mod array;
 mod directory;
 pub mod files;
+mod follower;
 mod header;
+mod lock;
 mod log;
 mod place;
 mod record;
 mod recovery;
 mod scan;
 pub mod snapshot;
+mod survey;
 
 pub use directory::Directory;
+pub use follower::Follower;
 pub use header::{FORMAT_VERSION, Identity};
 pub use log::Log;
 pub use place::Place;
 pub use record::Volume;
-pub use recovery::{Access, Extent, Recovered, recover};
+pub use recovery::{Recovered, recover};
+pub use survey::Extent;

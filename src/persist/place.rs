@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::files::{Entry, File, FileSystem, Mode};
+use super::files::{Entry, File, FileId, FileSystem, Mode};
 use crate::error::{Error, ErrorKind, Result};
 
 /// Where a file or directory is, or will be.
@@ -35,6 +35,10 @@ impl Place {
 
     pub fn entry(&self) -> Result<Option<Entry>> {
         self.files.entry(&self.path).map_err(self.cannot("open"))
+    }
+
+    pub fn file_id(&self) -> Result<Option<FileId>> {
+        self.files.file_id(&self.path).map_err(self.cannot("open"))
     }
 
     pub fn open(&self, mode: Mode) -> Result<Box<dyn File>> {

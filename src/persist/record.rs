@@ -169,6 +169,23 @@ impl Record {
         Ok(())
     }
 
+    /// As [`Self::verify`], for a record that may be torn, and so be cut off under a mapping. It copies one array
+    /// at a time.
+    pub fn verify_by_copy(&self, place: &Place, file: &dyn File) -> Result<()> {
+        let end = self.directory_offset();
+        let copy = Region::read(place, file, end..self.end())?;
+        let directory = self.directory(&copy)?;
+        let start =
+            |id| directory.arrays.get(id).map_or(end, |it: &rkyv::Archived<ArrayEntry>| it.offset.into());
+        for id in 0..directory.arrays.len() {
+            let [from, to] = [id, id + 1].map(|id| start(id).clamp(self.offset, end));
+            let region = &Region::read(place, file, from..to.max(from))?;
+            let array = Arrays { region, directory }.get(id as ArrayId)?;
+            array.read(0..array.len())?;
+        }
+        Ok(())
+    }
+
     /// The changes in the record, in order. Their arrays stay in the file.
     pub fn load(&self, region: &Arc<Region>) -> Result<Vec<Changes>> {
         let arrays = Arrays { region, directory: self.directory(region)? };

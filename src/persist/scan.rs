@@ -2,7 +2,11 @@
 //!
 //! A crash can spoil only what was not yet synced. So a bad record is a torn write, unless the log's mark or a
 //! later record proves that its place had been synced.
+//!
+//! A writer may append to the log meanwhile, or cut off its torn end. So the search reads copies, and only whole
+//! records, which never change, are mapped.
 
+use std::io::ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem, ResourceBusy, Unsupported};
 use std::sync::Arc;
 
 use super::Place;
@@ -11,15 +15,21 @@ use super::files::{File, Mode};
 use super::header::{self, Identity, Kind};
 use super::log::{LOG_START, Log, Mark, write_zeros};
 use super::record::{HEAD_SIZE, Record};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
+
+/// How many bytes are copied at a time.
+const WINDOW: u64 = 32 << 10;
 
 /// A log file that has been read, and not changed.
 pub struct Scan {
     pub place: Place,
     pub identity: Identity,
+    /// The whole records that the latest reading found.
     pub records: Vec<Record>,
-    /// Whether part of a record follows the last whole one.
+    /// Whether a crash left part of a record after the last whole one. [`Self::judge_tail`] finds out.
     pub is_torn: bool,
+    /// The last record that earlier readings found.
+    earlier: Option<Record>,
     file: Box<dyn File>,
     size: u64,
     mark: Mark,
@@ -35,60 +45,145 @@ impl Scan {
         if size < LOG_START {
             return Err(place.damaged("it is cut short"));
         }
-        let mark = Mark::read(&place, &*file)?;
-        let region = Region::map(&place, &*file, LOG_START..size)?;
-        let records = chain(&region, identity);
-        let proven = records.iter().map(|record| record.links().synced).fold(mark.synced, u64::max);
-        let mut scan = Self { place, identity, records, is_torn: false, file, size, mark, proven };
-        scan.drop_torn_records(&region);
-        scan.judge_tail(&region)?;
+        let (records, mark) = (Vec::new(), Mark::EMPTY);
+        let mut scan =
+            Self { place, identity, records, is_torn: false, earlier: None, file, size, mark, proven: 0 };
+        scan.read_on()?;
         Ok(scan)
+    }
+
+    fn last(&self) -> Option<&Record> {
+        self.records.last().or(self.earlier.as_ref())
     }
 
     /// Where the whole records end.
     pub fn end(&self) -> u64 {
-        self.records.last().map_or(LOG_START, Record::end)
+        self.last().map_or(LOG_START, Record::end)
     }
 
-    fn drop_torn_records(&mut self, region: &Arc<Region>) {
-        let is_torn = |record: &Record| record.end() > self.proven && record.verify(region).is_err();
-        if let Some(first) = self.records.iter().position(is_torn) {
-            self.records.truncate(first);
+    /// Whether a record may have been added. It takes one small read.
+    pub fn has_more(&self) -> bool {
+        let mut head = [0; HEAD_SIZE as usize];
+        match self.file.read_at(self.end(), &mut head) {
+            Ok(()) => !is_zero(&head),
+            Err(_) => !self.file.size().is_ok_and(|size| size == self.size),
         }
     }
 
-    fn judge_tail(&mut self, region: &Region) -> Result<()> {
-        let end = self.end();
-        let tail = region.get(end, self.size - end).unwrap_or_default();
-        self.is_torn = !is_zero(tail);
-        let shows_its_end = !self.is_torn && tail.len() as u64 >= HEAD_SIZE;
-        if self.size < self.mark.size && !shows_its_end {
-            let (size, expected) = (self.size, self.mark.size);
-            return Err(self.place.damaged(format_args!("it has {size} bytes, and had at least {expected}")));
-        }
-        let proves_damage = |offset| {
-            Record::at(region, self.identity, offset).is_some_and(|later| later.links().synced > end)
-        };
-        if end < self.proven
-            || self.is_torn && (end..self.size).step_by(ALIGNMENT as usize).any(proves_damage)
-        {
-            return Err(self.place.damaged(format_args!("the record at byte {end} fails its checksum")));
+    /// Finds the whole records that follow those found so far.
+    pub fn read_on(&mut self) -> Result<()> {
+        self.earlier = self.last().copied();
+        self.records.clear();
+        // The mark comes first, since a writer updates it last.
+        self.mark = Mark::read(&self.place, &*self.file)?;
+        self.size = self.file.size().map_err(self.place.cannot("read"))?;
+        self.records = self.chain()?;
+        let proofs = self.records.iter().map(|record| record.links().synced);
+        self.proven = proofs.fold(self.proven.max(self.mark.synced), u64::max);
+        self.drop_torn_records()?;
+        if self.end() < self.proven {
+            return Err(self.damaged_at_end());
         }
         Ok(())
     }
 
-    /// Maps the whole records, which no later write changes.
+    fn window(&self, offset: u64, length: u64) -> Result<Arc<Region>> {
+        Region::read(&self.place, &*self.file, offset..self.size.min(offset + length).max(offset))
+    }
+
+    /// The next records, for as long as each fits in the file and names the one before.
+    fn chain(&self) -> Result<Vec<Record>> {
+        let (mut offset, mut previous) = (self.end(), self.last().map_or(0, Record::checksum));
+        let (mut records, mut window) = (Vec::new(), self.window(offset, HEAD_SIZE)?);
+        while let Some(record) = Record::at(&window, self.identity, offset)
+            && record.links().previous == previous
+            && record.end() <= self.size
+        {
+            (offset, previous) = (record.end(), record.checksum());
+            if offset + HEAD_SIZE > window.range.end {
+                // Small records tend to follow small ones.
+                let is_small = offset - record.offset < WINDOW / 8;
+                window = self.window(offset, if is_small { WINDOW } else { HEAD_SIZE })?;
+            }
+            records.push(record);
+        }
+        Ok(records)
+    }
+
+    fn drop_torn_records(&mut self) -> Result<()> {
+        let first_unproven = self.records.partition_point(|record| record.end() <= self.proven);
+        for index in first_unproven..self.records.len() {
+            match self.records[index].verify_by_copy(&self.place, &*self.file) {
+                Err(error) if error.kind() == ErrorKind::Corrupt => {
+                    self.records.truncate(index);
+                    break;
+                }
+                outcome => outcome?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Looks at what follows the whole records. Anything but zeros is a torn write or damage, unless a writer is
+    /// at work on it.
+    pub fn judge_tail(&mut self, has_writer: impl FnOnce() -> bool) -> Result<()> {
+        let end = self.end();
+        let is_used = self.tail_has(|window, offset| {
+            !is_zero(window.get(offset, window.range.end - offset).unwrap_or_default())
+        })?;
+        let shows_its_end = !is_used && end + HEAD_SIZE <= self.size;
+        if self.size < self.mark.size && !shows_its_end {
+            let (size, expected) = (self.size, self.mark.size);
+            return Err(self.place.damaged(format_args!("it has {size} bytes, and had at least {expected}")));
+        }
+        self.is_torn = is_used && !has_writer();
+        let proves_damage = |window: &Region, start| {
+            let mut offsets = (start..window.range.end).step_by(ALIGNMENT as usize);
+            offsets.any(|at| {
+                Record::at(window, self.identity, at).is_some_and(|later| later.links().synced > end)
+            })
+        };
+        if self.is_torn && self.tail_has(proves_damage)? {
+            return Err(self.damaged_at_end());
+        }
+        Ok(())
+    }
+
+    /// Whether any window on the bytes after the whole records passes the test. Windows overlap by a head.
+    fn tail_has(&self, test: impl Fn(&Region, u64) -> bool) -> Result<bool> {
+        for offset in (self.end()..self.size).step_by(WINDOW as usize) {
+            if test(&*self.window(offset, WINDOW + HEAD_SIZE)?, offset) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn damaged_at_end(&self) -> crate::Error {
+        self.place
+            .damaged(format_args!("the record at byte {} is cut short or fails its checksum", self.end()))
+    }
+
+    /// Maps the records of the latest reading, which no later write changes.
     pub fn map(&self) -> Result<Arc<Region>> {
-        Region::map(&self.place, &*self.file, LOG_START..self.end())
+        Region::map(&self.place, &*self.file, self.earlier.map_or(LOG_START, |it| it.end())..self.end())
+    }
+
+    /// Whether [`Self::repair`] changes the file's length, which it must not do while it is mapped.
+    pub fn must_trim(&self) -> bool {
+        self.is_torn || self.size < self.mark.size
     }
 
     /// Cuts off a torn end, and makes every record durable before anyone acts on it.
     pub fn repair(&mut self) -> Result<()> {
-        let end = self.end();
-        let must_trim = self.is_torn || self.size < self.mark.size;
+        let (end, must_trim) = (self.end(), self.must_trim());
         if must_trim {
-            self.size = end.max(self.mark.size);
-            self.file.truncate(self.size).map_err(self.place.cannot("write"))?;
+            let size = end.max(self.mark.size);
+            self.size = match self.file.truncate(size) {
+                // Windows cuts no file that a reader has mapped. Zeros serve as well, but for the room they take.
+                Err(cause) if cause.kind() == ResourceBusy => size.max(self.size),
+                outcome => outcome.map(|()| size).map_err(self.place.cannot("write"))?,
+            };
             write_zeros(&self.place, &*self.file, end, self.size - end)?;
         }
         // After a failed sync the system's cache may hold bytes that the disk lacks, and count them as written.
@@ -104,26 +199,38 @@ impl Scan {
         Ok(())
     }
 
-    /// All that a reader can do for records that may not be durable. A read-only file system may refuse it.
-    pub fn try_sync(&self) {
-        if self.proven < self.end() {
-            let _ = self.file.sync();
+    /// A reader's part in making every record durable: their writer may have died, or not have synced them yet.
+    pub fn sync_for_reader(&mut self) -> Result<()> {
+        if self.proven >= self.end() {
+            return Ok(());
         }
+        let synced = self.file.sync().or_else(|cause| match cause.kind() {
+            // Windows syncs only a file that is open for writing.
+            PermissionDenied => self.place.files.open(&self.place.path, Mode::Write)?.sync(),
+            _ => Err(cause),
+        });
+        match synced {
+            Err(cause)
+                if matches!(
+                    cause.kind(),
+                    PermissionDenied | ReadOnlyFilesystem | InvalidInput | Unsupported
+                ) => {}
+            outcome => outcome.map_err(self.place.cannot("sync"))?,
+        }
+        self.proven = self.end();
+        Ok(())
+    }
+
+    /// Verifies every checksum of the records found so far.
+    pub fn verify(&self) -> Result<()> {
+        verify(&self.place, &*self.file, self.end())
     }
 
     /// Goes on writing a log that has been repaired.
     pub fn into_log(self) -> Log {
-        Log::resume(self.place, self.file, self.identity, self.mark, self.records.last(), self.size)
+        let last = self.last().copied();
+        Log::resume(self.place, self.file, self.identity, self.mark, last.as_ref(), self.size)
     }
-}
-
-/// The records from the start of the log, for as long as each fits in the file and names the one before.
-fn chain(region: &Region, identity: Identity) -> Vec<Record> {
-    let at = |offset, previous| {
-        Record::at(region, identity, offset)
-            .filter(|record| record.links().previous == previous && record.end() <= region.range.end)
-    };
-    std::iter::successors(at(LOG_START, 0), |last| at(last.end(), last.checksum())).collect()
 }
 
 fn is_zero(bytes: &[u8]) -> bool {
@@ -131,16 +238,17 @@ fn is_zero(bytes: &[u8]) -> bool {
 }
 
 /// Verifies every checksum of a log's first `length` bytes, while more may be appended to it.
-pub fn verify(place: &Place, length: u64) -> Result<()> {
-    let file = place.open(Mode::Read)?;
+pub fn verify(place: &Place, file: &dyn File, length: u64) -> Result<()> {
     let size = file.size().map_err(place.cannot("read"))?;
-    let identity = header::read(place, &*file, size, Kind::Log)?;
-    let region = Region::map(place, &*file, LOG_START..length.min(size))?;
-    let records = chain(&region, identity);
-    match records.last().map_or(LOG_START, Record::end) {
-        end if end < length => {
-            Err(place.damaged(format_args!("the record at byte {end} fails its checksum")))
-        }
-        _ => records.iter().try_for_each(|record| record.verify(&region)),
+    let identity = header::read(place, file, size, Kind::Log)?;
+    let region = Region::map(place, file, LOG_START..length.min(size))?;
+    let (mut offset, mut previous) = (LOG_START, 0);
+    while offset < length {
+        let record = Record::at(&region, identity, offset)
+            .filter(|record| record.links().previous == previous)
+            .ok_or_else(|| place.damaged(format_args!("the record at byte {offset} fails its checksum")))?;
+        record.verify(&region)?;
+        (offset, previous) = (record.end(), record.checksum());
     }
+    Ok(())
 }

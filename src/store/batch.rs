@@ -54,7 +54,7 @@ pub(super) struct Rows<'a, F> {
 
 impl<F: Fn(TypeId) -> TableKey + Sync> Rows<'_, F> {
     pub fn effects(&self, version: &Version) -> Result<Vec<Effect>> {
-        let threads = rayon::current_thread_index().map_or(1, |_| rayon::current_num_threads());
+        let threads = crate::threads::available();
         let shares = (self.keys.len() / ROWS_PER_SHARE).min(threads).min(MOST_SHARES);
         // Adding to keys that come in order is a mere copy.
         let in_order = shares > 1 && self.keys.is_sorted();

@@ -4,7 +4,7 @@
 //! sorted [`Run`]s and a small persistent overlay. A [`Writer`] changes a private version in batches and
 //! finishes as a [`Commit`], whose [`Changes`] are what the log stores and [`Replay`] applies.
 //!
-//! Nothing here starts threads. Work is shared out only when the caller is already in a `rayon` pool.
+//! Nothing here starts threads. Work is shared out only when the caller is already in a pool of ours.
 
 mod array;
 mod batch;
@@ -70,7 +70,7 @@ fn share_out<T: Send, U: Send>(
     wanted: bool,
     work: impl Fn(T) -> Result<U> + Sync,
 ) -> Result<Vec<U>> {
-    if wanted && rayon::current_thread_index().is_some() {
+    if wanted && crate::threads::available() > 1 {
         // Collected in two steps, so that the first error wins and not the quickest.
         let results: Vec<_> = items.into_par_iter().with_max_len(1).map(&work).collect();
         results.into_iter().collect()

@@ -11,6 +11,7 @@ mod load;
 mod lsqb;
 mod maintenance;
 mod program;
+mod readers;
 mod run;
 mod shell;
 mod typedb;

@@ -61,7 +61,7 @@ fn a_run_that_only_reads_opens_beside_other_readers() {
     let _reader = typelog::Options::new().read_only(true).open(folder.path("db")).unwrap();
     folder.write("names.tql", NAMES);
     assert_eq!(folder.script("transaction read\nsource names.tql\nclose").succeeds().lines().count(), 2);
-    folder.script(ADD_CY).fails_with(1, "in use");
+    folder.script(ADD_CY).succeeds();
 }
 
 #[test]

@@ -33,19 +33,46 @@ fn missing_database_is_made_only_if_asked() {
 }
 
 #[test]
-fn directory_takes_many_readers_or_one_writer() {
+fn reader_beside_the_writer_starts_each_transaction_from_the_newest_commit() {
     let directory = tempfile::tempdir().unwrap();
-    let read_only = || Options::new().read_only(true).open(directory.path());
     let writer = fill(Database::open(directory.path()).unwrap());
-    assert_eq!(read_only().unwrap_err().kind(), ErrorKind::InUse);
-    // Answers hold their data, and not the directory.
-    let unread = writer.run(NAMES);
-    drop(writer);
-
-    let readers = [read_only().unwrap(), read_only().unwrap()];
     assert_eq!(Database::open(directory.path()).unwrap_err().kind(), ErrorKind::InUse);
-    assert_eq!(names(readers[0].run(NAMES)), names(unread));
-    assert_eq!(failure(readers[1].run(ADD_CY)).kind(), ErrorKind::Transaction);
+    let reader = Options::new().read_only(true).open(directory.path()).unwrap();
+    assert_eq!(failure(reader.run(ADD_CY)).kind(), ErrorKind::Transaction);
+
+    let (earlier, before) = (reader.begin_read(), names(reader.run(NAMES)));
+    writer.run(ADD_CY).unwrap();
+    assert_eq!(names(reader.run(NAMES)).len(), before.len() + 1);
+    writer.run("define entity pet;").unwrap();
+    writer.checkpoint().unwrap();
+    writer.run("insert $p isa pet;").unwrap();
+    assert_eq!(reader.run("match $p isa pet;").unwrap().count(), 1);
+    assert_eq!(names(earlier.run(NAMES)), before);
+}
+
+#[test]
+fn closing_ends_every_clone_but_not_open_reads() {
+    let directory = tempfile::tempdir().unwrap();
+    let db = fill(Database::open(directory.path()).unwrap());
+    let (clone, read, unread) = (db.clone(), db.begin_read(), db.run(NAMES));
+    let mut write = db.begin_write().unwrap();
+    write.run(ADD_CY).unwrap();
+    db.close().unwrap();
+
+    let reopened = Database::open(directory.path()).unwrap();
+    let refusals = [
+        write.commit().err(),
+        clone.run(NAMES).err(),
+        clone.begin_read().run(NAMES).err(),
+        clone.begin_schema().err(),
+        clone.sync().err(),
+        clone.checkpoint().err(),
+        clone.info().err(),
+    ];
+    refusals.into_iter().for_each(|refusal| assert_eq!(refusal.unwrap().message(), "the database is closed"));
+    let stored = names(reopened.run(NAMES));
+    assert_eq!([names(read.run(NAMES)), names(unread)], [stored.clone(), stored]);
+    clone.close().unwrap();
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod arrow;
 mod errors;
 mod files;
 mod formats;
+mod host;
 mod input;
 mod limits;
 #[cfg(feature = "transfer")]

@@ -55,13 +55,19 @@ impl Source {
 
     /// The most that a step can ask of the database.
     pub fn needs(&self, step: &Step) -> QueryKind {
+        self.needs_within(step, &mut 100)
+    }
+
+    /// Reads at most so many more `files`, since scripts may `source` each other in a circle.
+    fn needs_within(&self, step: &Step, files: &mut usize) -> QueryKind {
         step.kind.unwrap_or_else(|| match Command::parse(step.text) {
             Ok(Command::Begin { kind, .. }) => kind,
             Ok(Command::Create { .. }) => QueryKind::Schema,
             // A pipe could be read only once. Any failure is reported when the step's turn comes.
-            Ok(Command::Source(file)) if self.directory.join(file).is_file() => {
-                let text = self.read_beside(file).map(|source| source.text).unwrap_or_default();
-                let kinds = Script::new(&text).map(|step| step.kind.unwrap_or(QueryKind::Schema));
+            Ok(Command::Source(file)) if *files > 0 && self.directory.join(file).is_file() => {
+                *files -= 1;
+                let Ok(source) = self.read_beside(file) else { return QueryKind::Read };
+                let kinds = Script::new(&source.text).map(|step| source.needs_within(&step, files));
                 kinds.max().unwrap_or(QueryKind::Read)
             }
             Ok(Command::Source(_)) => QueryKind::Schema,

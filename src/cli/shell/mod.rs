@@ -9,8 +9,8 @@ use assistant::Assistant;
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Config, Editor};
-use typelog::Cancellation;
 use typelog::script::Script;
+use typelog::{Cancellation, Database, ErrorKind, QueryKind};
 
 use crate::interrupt;
 use crate::open::{Tuning, open};
@@ -23,7 +23,7 @@ pub struct Args {
     /// The database: a directory, or a snapshot file [default: an empty one in memory]
     #[arg(long, value_name = "PATH")]
     db: Option<PathBuf>,
-    /// Open the database beside other readers, and refuse writes
+    /// Refuse writes, and so leave the database free for another process to write
     #[arg(long, requires = "db")]
     read_only: bool,
     #[command(flatten)]
@@ -31,8 +31,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let database = open(args.tuning.options().read_only(args.read_only), args.db.as_deref())?;
-    let interactive = std::io::stdin().is_terminal().then(interrupt::catch);
+    let piped = (!std::io::stdin().is_terminal()).then(|| Source::read(Path::new("-"))).transpose()?;
+    let database = open_for(&args, piped.as_ref())?;
+    let interactive = piped.is_none().then(interrupt::catch);
     let settings = Settings {
         format: Format::Table,
         raw: false,
@@ -51,16 +52,35 @@ pub fn run(args: Args) -> Outcome {
             converse(&mut session, &cancellation)
                 .map_err(|error| Failure::Message(format!("cannot use the terminal: {error}")))
         }
-        None => read_piped(&mut session),
+        None => piped.map_or(Ok(()), |source| run_piped(&mut session, &source)),
     };
     ran.and(session.finish()).and(args.tuning.finish(&database))
 }
 
+/// Opens as a reader for a script that only reads, and for a person who finds another process writing.
+fn open_for(args: &Args, piped: Option<&Source>) -> Outcome<Database> {
+    let open = |read_only| open(args.tuning.options().read_only(read_only), args.db.as_deref());
+    if args.read_only {
+        return open(true);
+    }
+    match piped {
+        Some(source) if Script::new(&source.text).all(|step| source.needs(&step) == QueryKind::Read) => {
+            // The shell makes a database that is missing.
+            open(true).or_else(|_| open(false))
+        }
+        Some(_) => open(false),
+        None => open(false).or_else(|failure| match failure {
+            Failure::Library(error) if error.kind() == ErrorKind::InUse => open(true)
+                .inspect(|_| warn("another process is writing the database, so this shell only reads")),
+            other => Err(other),
+        }),
+    }
+}
+
 /// Runs standard input as a script, but goes on after a failure, as a person would.
-fn read_piped(session: &mut Session) -> Outcome {
+fn run_piped(session: &mut Session, source: &Source) -> Outcome {
     const PATIENCE: usize = 100;
-    let source = Source::read(Path::new("-"))?;
-    let failures = Script::new(&source.text).filter(|step| session.step(&source, step).is_err());
+    let failures = Script::new(&source.text).filter(|step| session.step(source, step).is_err());
     match failures.take(PATIENCE).count() {
         0 => Ok(()),
         PATIENCE => Err(Failure::Message(format!("stopped after {PATIENCE} errors"))),

@@ -13,9 +13,10 @@ use std::thread::{self, JoinHandle};
 use super::commit_queue::{CommitQueue, Point};
 use super::{Home, Shared, lock};
 use crate::database::guard;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::persist::{Directory, Extent, Identity, Volume};
 use crate::store::{Replay, UNMERGED, Version};
+use crate::threads::{apart_from_host, start_pool};
 
 /// What the commits since the last checkpoint cost, in bytes of snapshot that it would pay to write instead.
 ///
@@ -110,29 +111,21 @@ pub(super) fn start_in_background(shared: &Arc<Shared>) {
     *background = thread::Builder::new().name("typelog-checkpoint".into()).spawn(work).ok();
 }
 
-/// Runs a checkpoint on all cores, and waits for it.
-pub(super) fn run_now(shared: &Shared) -> Result<()> {
+/// Runs a checkpoint on that many threads, or on all cores, and waits for it.
+pub(super) fn run_now(shared: &Shared, threads: Option<usize>) -> Result<()> {
     let _running = shared.checkpoints.exclude();
-    let mut outcome = Err(Error::new(ErrorKind::Internal, "the checkpoint did not run"));
-    // The caller may be a worker of the host's pool. If it entered a pool itself it would run the host's other
-    // jobs as it waited, with the lock held; joining a thread runs nothing.
-    thread::scope(|scope| {
-        let work = || match rayon::ThreadPoolBuilder::new().build() {
-            Ok(pool) => outcome = pool.install(|| run(shared)),
-            Err(_) => outcome = run(shared),
-        };
-        thread::Builder::new().spawn_scoped(scope, work).map(drop)
-    })
-    .map_err(|cause| {
-        Error::new(ErrorKind::Io, format!("cannot start a thread for the checkpoint: {cause}"))
-    })?;
-    outcome
+    shared.queue.require_open()?;
+    // The queries' pool will not do: a worker that waits there may take up a job that wants the same lock.
+    match start_pool(threads) {
+        Some(pool) => apart_from_host(&pool, || pool.install(|| run(shared))),
+        None => run(shared),
+    }
 }
 
 fn run(shared: &Shared) -> Result<()> {
     let outcome = guard(|| match &shared.home {
         Home::Directory(directory) => write_snapshot(&shared.queue, directory),
-        Home::Memory | Home::File(_) => compact_in_memory(&shared.queue),
+        _ => compact_in_memory(&shared.queue),
     });
     outcome.inspect_err(|_| shared.queue.abandon_branch())
 }

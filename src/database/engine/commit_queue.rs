@@ -5,6 +5,7 @@
 //! The commits that arrive meanwhile form the next group.
 
 use std::mem;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError, RwLock};
 
 use super::checkpoint::Debt;
@@ -26,6 +27,8 @@ pub struct CommitQueue {
     state: Mutex<State>,
     turn_ended: Condvar,
     durability: Durability,
+    /// Set with the state locked, so that no commit joins the queue afterwards.
+    is_closed: AtomicBool,
 }
 
 struct State {
@@ -79,11 +82,35 @@ impl CommitQueue {
             state: Mutex::new(state),
             turn_ended: Condvar::new(),
             durability: settings.durability,
+            is_closed: AtomicBool::new(false),
         }
     }
 
     pub fn published(&self) -> Point {
         self.published.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// As [`Self::published`], where a lock may be held for ever.
+    pub fn try_published(&self) -> Option<Point> {
+        self.published.try_read().ok().map(|point| point.clone())
+    }
+
+    /// Shows a version that another process committed.
+    pub fn adopt(&self, point: Point, extent: Extent) {
+        let mut state = lock(&self.state);
+        (state.published_commits, state.extent) = (point.commits, extent);
+        let _replaced = mem::replace(&mut state.tip, point.clone());
+        drop(state);
+        self.publish(point);
+    }
+
+    pub fn require_open(&self) -> Result<()> {
+        if self.is_closed.load(SeqCst) {
+            return Err(
+                Error::new(ErrorKind::Transaction, "the database is closed").with_help("open it again")
+            );
+        }
+        Ok(())
     }
 
     #[cfg(test)]
@@ -97,6 +124,7 @@ impl CommitQueue {
 
     pub fn commit(&self, commit: Commit) -> Result<Committed> {
         let mut state = lock(&self.state);
+        self.require_open()?;
         state.require_sound()?;
         let outcome = commit.onto(&state.tip.version).map(|commit| state.enqueue(commit));
         // Even a refusal waits for the tip, or its retry would start from the same version and fail again.
@@ -152,6 +180,7 @@ impl CommitQueue {
         while state.is_turn_taken {
             state = self.wait(state);
         }
+        self.require_open()?;
         state.require_sound()?;
         Ok(Turn::take(self, state))
     }
@@ -160,13 +189,31 @@ impl CommitQueue {
         self.turn()?.with_log(Log::sync).map(drop)
     }
 
-    pub fn close(&self) {
-        // No one is left to hear of a failure; a host that must know calls `sync` first.
-        let _ = self.turn().and_then(|mut turn| turn.with_log(Log::seal));
+    /// Refuses new commits, lets those under way finish, seals the log, and lets go of it and of the data.
+    pub fn close(&self) -> Result<()> {
+        let mut state = lock(&self.state);
+        if self.is_closed.swap(true, SeqCst) {
+            return Ok(());
+        }
+        while state.is_turn_taken || (state.failure.is_none() && !state.queue.is_empty()) {
+            state = self.wait(state);
+        }
+        let (log, failure) = (state.log.take(), state.failure.clone());
+        let (commits, extent) = (state.published_commits, state.extent.clone());
+        drop(state);
+        self.adopt(Point { version: Version::empty(), commits }, extent);
+        let sealed = failure.map_or_else(|| log.map_or(Ok(()), |mut log| log.seal()), Err);
+        sealed.map_err(|failure| {
+            Error::new(
+                failure.kind(),
+                format!("the last commits may not have been stored: {}", failure.message()),
+            )
+            .with_help("the database is closed; mend the cause, then open it and look for their data")
+        })
     }
 
     pub fn is_checkpoint_due(&self) -> bool {
-        lock(&self.state).debt.is_due()
+        self.require_open().is_ok() && lock(&self.state).debt.is_due()
     }
 
     /// Which file commits are going to.

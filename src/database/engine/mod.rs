@@ -10,21 +10,33 @@ mod schema_lock;
 mod tests;
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 use std::time::Duration;
 
 use super::Durability;
 use crate::error::{Error, ErrorKind, Result};
+use crate::fork::Origin;
 use crate::persist::files::{Entry, RealFiles};
 use crate::persist::snapshot::{self, Snapshot};
-use crate::persist::{Directory, Extent, FORMAT_VERSION, Place, Recovered, Volume, recover};
+use crate::persist::{Directory, Extent, FORMAT_VERSION, Follower, Place, Recovered, Volume, recover};
 use crate::store::{Commit, Version, Writer};
 use checkpoint::Checkpoints;
-use commit_queue::CommitQueue;
+use commit_queue::{CommitQueue, Point};
 use schema_lock::SchemaLock;
 
-pub use crate::persist::Access;
 pub use schema_lock::Intent;
+
+/// What a database directory is opened for. A single snapshot file is read-only whatever is asked.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Access {
+    /// As one of many readers, beside the writer if there is one. Nothing on disk changes.
+    Read,
+    /// As the one writer of a database that exists.
+    Write,
+    /// As the one writer, making the database if it is missing.
+    #[default]
+    Create,
+}
 
 /// How to open a database.
 #[derive(Clone, Debug)]
@@ -51,7 +63,7 @@ pub struct StorageInfo {
     pub log_bytes: u64,
 }
 
-/// An open database. Clones share it. The files close when the last clone and the last [`Ticket`] are dropped.
+/// An open database. Clones share it. Unless it is closed first, the files close when the last clone and the last [`Ticket`] are dropped.
 #[derive(Clone)]
 pub struct Engine(Arc<Handle>);
 
@@ -62,7 +74,7 @@ struct Shared {
     home: Home,
     /// Where the database is, for messages.
     place: Place,
-    is_read_only: bool,
+    origin: Origin,
     schema_lock: SchemaLock,
     queue: CommitQueue,
     checkpoints: Checkpoints,
@@ -71,8 +83,15 @@ struct Shared {
 
 enum Home {
     Memory,
-    File(Snapshot),
+    /// A directory that this process writes.
     Directory(Directory),
+    /// Files that it only reads, until it closes.
+    ReadOnly(RwLock<Option<Source>>),
+}
+
+enum Source {
+    File(Snapshot),
+    Directory(Box<Follower>),
 }
 
 impl Engine {
@@ -83,7 +102,7 @@ impl Engine {
     fn in_memory_with(settings: &Settings) -> Self {
         let queue =
             CommitQueue::new(Version::empty(), 0, Extent::default(), Volume::default(), None, settings);
-        Self::new(Home::Memory, real(Path::new("")), false, queue, Vec::new())
+        Self::new(Home::Memory, real(Path::new("")), queue, Vec::new())
     }
 
     /// Opens a database directory, recovering it if need be, or a single snapshot file.
@@ -95,32 +114,37 @@ impl Engine {
         if place.path.as_os_str().is_empty() {
             return Err(Error::new(ErrorKind::Io, "the path of the database is empty"));
         }
+        let read_only = |source, version, commits, extent, warnings| {
+            let queue = CommitQueue::new(version, commits, extent, Volume::default(), None, settings);
+            Ok(Self::new(Home::ReadOnly(RwLock::new(Some(source))), place.clone(), queue, warnings))
+        };
         if place.entry()? == Some(Entry::File) {
             let snapshot = Snapshot::open(&place)?;
             let extent = Extent { snapshot_bytes: snapshot.size(), ..Extent::default() };
-            let version = snapshot.replay()?.finish()?;
-            let queue =
-                CommitQueue::new(version, snapshot.commits(), extent, Volume::default(), None, settings);
-            return Ok(Self::new(Home::File(snapshot), place, true, queue, Vec::new()));
+            let (version, commits) = (snapshot.replay()?.finish()?, snapshot.commits());
+            return read_only(Source::File(snapshot), version, commits, extent, Vec::new());
+        }
+        if settings.access == Access::Read {
+            let follower = Box::new(Follower::open(&place)?);
+            let (version, commits) = (follower.version().clone(), follower.commits());
+            let (extent, warnings) = (follower.extent(), follower.warnings());
+            return read_only(Source::Directory(follower), version, commits, extent, warnings);
         }
         let Recovered { directory, version, commits, extent, volume, log, warnings } =
-            recover(&place, settings.access)?;
-        let is_read_only = log.is_none();
-        let queue = CommitQueue::new(version, commits, extent, volume, log, settings);
-        Ok(Self::new(Home::Directory(directory), place, is_read_only, queue, warnings))
+            recover(&place, settings.access == Access::Create)?;
+        let queue = CommitQueue::new(version, commits, extent, volume, Some(log), settings);
+        Ok(Self::new(Home::Directory(directory), place, queue, warnings))
     }
 
-    fn new(home: Home, place: Place, is_read_only: bool, queue: CommitQueue, warnings: Vec<String>) -> Self {
-        let (schema_lock, checkpoints, warnings) =
-            (SchemaLock::default(), Checkpoints::default(), Mutex::new(warnings));
+    fn new(home: Home, place: Place, queue: CommitQueue, warnings: Vec<String>) -> Self {
         Self(Arc::new(Handle(Arc::new(Shared {
             home,
             place,
-            is_read_only,
-            schema_lock,
+            origin: Origin::here(),
+            schema_lock: SchemaLock::default(),
             queue,
-            checkpoints,
-            warnings,
+            checkpoints: Checkpoints::default(),
+            warnings: Mutex::new(warnings),
         }))))
     }
 
@@ -138,9 +162,45 @@ impl Engine {
         Snapshot::open(&snapshot)?.restore(&real(directory))
     }
 
+    /// Fails in a child that `fork` made. Whatever takes a lock or writes a file asks first.
+    pub fn require_here(&self) -> Result<()> {
+        self.shared().origin.require_here()
+    }
+
     /// The latest committed version. It waits for no transaction, commit or checkpoint.
-    pub fn current(&self) -> Version {
-        self.shared().queue.published().version
+    pub fn current(&self) -> Result<Version> {
+        self.newest().map(|point| point.version)
+    }
+
+    /// The version that was last shown, for when [`Self::current`] fails.
+    pub fn last_shown(&self) -> Version {
+        self.shared().queue.try_published().map_or_else(Version::empty, |point| point.version)
+    }
+
+    fn newest(&self) -> Result<Point> {
+        self.require_here()?;
+        self.catch_up()?;
+        let queue = &self.shared().queue;
+        // In this order, since closing publishes an empty version.
+        let point = queue.published();
+        queue.require_open().map(|()| point)
+    }
+
+    /// Shows the commits that the directory's writer has made, if that is another process or handle.
+    fn catch_up(&self) -> Result<()> {
+        let Shared { home: Home::ReadOnly(source), queue, .. } = &**self.shared() else { return Ok(()) };
+        match &*source.read().unwrap_or_else(PoisonError::into_inner) {
+            Some(Source::Directory(follower)) if !follower.is_current() => {}
+            _ => return Ok(()),
+        }
+        if let Some(Source::Directory(follower)) =
+            &mut *source.write().unwrap_or_else(PoisonError::into_inner)
+        {
+            follower.catch_up()?;
+            let point = Point { version: follower.version().clone(), commits: follower.commits() };
+            queue.adopt(point, follower.extent());
+        }
+        Ok(())
     }
 
     /// Starts a transaction that writes. Fails with `InUse` if others still exclude it after `timeout`, and with
@@ -148,14 +208,18 @@ impl Engine {
     pub fn begin(&self, intent: Intent, timeout: Duration) -> Result<Ticket> {
         self.require_writable()?;
         self.shared().schema_lock.enter(intent, timeout)?;
-        Ok(Ticket { engine: self.clone(), intent, base: self.current() })
+        let base = self.shared().queue.published().version;
+        let ticket = Ticket { engine: self.clone(), intent, base };
+        self.shared().queue.require_open().map(|()| ticket)
     }
 
     fn require_writable(&self) -> Result<()> {
-        let Shared { home, place, is_read_only, .. } = &**self.shared();
-        let (what, help) = match home {
-            _ if !is_read_only => return Ok(()),
-            Home::File(_) => {
+        let Shared { home, place, queue, .. } = &**self.shared();
+        self.require_here()?;
+        queue.require_open()?;
+        let Home::ReadOnly(source) = home else { return Ok(()) };
+        let (what, help) = match *source.read().unwrap_or_else(PoisonError::into_inner) {
+            Some(Source::File(_)) => {
                 ("is a snapshot file, which is read-only", "restore it as a database to change it")
             }
             _ => ("is open read-only", "open it for writing to change it"),
@@ -165,13 +229,14 @@ impl Engine {
 
     /// Makes every commit so far durable, whatever the [`Durability`].
     pub fn sync(&self) -> Result<()> {
+        self.require_here()?;
         self.shared().queue.sync()
     }
 
     /// Compacts the data, writes it as a snapshot and drops the log that this covers.
-    pub fn checkpoint(&self) -> Result<()> {
+    pub fn checkpoint(&self, threads: Option<usize>) -> Result<()> {
         self.require_writable()?;
-        checkpoint::run_now(self.shared())
+        checkpoint::run_now(self.shared(), threads)
     }
 
     /// Writes the current version to one self-contained snapshot file.
@@ -180,21 +245,26 @@ impl Engine {
     }
 
     fn backup_at(&self, place: &Place) -> Result<()> {
-        let point = self.shared().queue.published();
+        let point = self.newest()?;
         snapshot::back_up(place, point.commits, &point.version)
     }
 
     /// Verifies every checksum, index and constraint.
     pub fn check(&self) -> Result<()> {
+        let version = self.current()?;
         self.verify_files()?;
-        self.current().verify()
+        version.verify()
     }
 
     fn verify_files(&self) -> Result<()> {
         let shared = self.shared();
         match &shared.home {
             Home::Memory => Ok(()),
-            Home::File(snapshot) => snapshot.verify(),
+            Home::ReadOnly(source) => match &*source.read().unwrap_or_else(PoisonError::into_inner) {
+                Some(Source::File(snapshot)) => snapshot.verify(),
+                Some(Source::Directory(follower)) => follower.verify(),
+                None => shared.queue.require_open(),
+            },
             Home::Directory(directory) => {
                 let _files_stay = shared.checkpoints.exclude();
                 directory.verify(&shared.queue.extent())
@@ -214,20 +284,52 @@ impl Engine {
     }
 
     pub fn is_read_only(&self) -> bool {
-        self.shared().is_read_only
+        matches!(self.shared().home, Home::ReadOnly(_))
     }
 
     /// Takes what the user should hear of though no call failed: a trimmed log, a failed automatic checkpoint.
     pub fn take_warnings(&self) -> Vec<String> {
+        if self.shared().origin.is_inherited() {
+            return Vec::new();
+        }
         std::mem::take(&mut lock(&self.shared().warnings))
+    }
+
+    /// Makes every commit durable and releases the files, for all clones. Even after an error it is closed.
+    pub fn close(&self) -> Result<()> {
+        self.0.close()
+    }
+}
+
+impl Handle {
+    fn close(&self) -> Result<()> {
+        let Shared { home, origin, queue, checkpoints, .. } = &*self.0;
+        if origin.is_inherited() {
+            // The files are the parent's, and this process has had no lock on them since the fork.
+            return Ok(());
+        }
+        // Were a checkpoint abandoned, a series of short-lived processes would let the log grow for ever.
+        checkpoints.wait();
+        let _no_checkpoint = checkpoints.exclude();
+        if let Home::ReadOnly(source) = home {
+            source.write().unwrap_or_else(PoisonError::into_inner).take();
+        }
+        let outcome = queue.close();
+        if let Home::Directory(directory) = home {
+            directory.unlock();
+        }
+        outcome
     }
 }
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        // Were it abandoned, a series of short-lived processes would let the log grow for ever.
-        self.0.checkpoints.wait();
-        self.0.queue.close();
+        if self.0.origin.is_inherited() {
+            // It may hold the handle of a thread that this process lacks.
+            std::mem::forget(self.0.clone());
+        }
+        // No one is left to hear of a failure; a host that must know calls `close` first.
+        let _ = self.close();
     }
 }
 
@@ -252,6 +354,7 @@ impl Ticket {
     /// Checks for conflicts, logs the changes and publishes the new version.
     pub fn commit(self, commit: Commit) -> Result<()> {
         let shared = self.engine.shared();
+        self.engine.require_writable()?;
         if !commit.is_empty() && shared.queue.commit(commit)?.wants_checkpoint {
             checkpoint::start_in_background(shared);
         }
@@ -261,7 +364,10 @@ impl Ticket {
 
 impl Drop for Ticket {
     fn drop(&mut self) {
-        self.engine.shared().schema_lock.leave(self.intent);
+        let shared = self.engine.shared();
+        if !shared.origin.is_inherited() {
+            shared.schema_lock.leave(self.intent);
+        }
     }
 }
 

@@ -1,11 +1,11 @@
-//! The operating system's files: the only code that maps memory or depends on the platform.
+//! The operating system's files: with [`locks`], the only code that maps memory or depends on the platform.
 
-use std::fs::{self, OpenOptions, TryLockError};
+use std::fs::{self, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::{Entry, File, FileSystem, Lock, Mapping, Mode};
+use super::{Entry, File, FileId, FileSystem, Flush, Lock, Mapping, Mode, locks};
 
 /// The file system of the machine.
 pub struct RealFiles {
@@ -30,6 +30,13 @@ impl FileSystem for RealFiles {
         }
     }
 
+    fn file_id(&self, path: &Path) -> io::Result<Option<FileId>> {
+        match fs::metadata(self.base.join(path)) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            found => Ok(Some(platform::file_id(&found?))),
+        }
+    }
+
     fn create_directory(&self, path: &Path) -> io::Result<()> {
         let path = self.base.join(path);
         match fs::create_dir(&path) {
@@ -43,25 +50,14 @@ impl FileSystem for RealFiles {
         entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
     }
 
-    fn sync_directory(&self, directory: &Path) -> io::Result<()> {
-        match platform::sync_directory(&self.base.join(directory)) {
-            // Some network and virtual file systems have no such operation.
-            Err(error) if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => Ok(()),
-            outcome => outcome,
-        }
+    fn flush_directory(&self, directory: &Path, flush: Flush) -> io::Result<()> {
+        platform::flush_directory(&self.base.join(directory), flush)
     }
 
-    fn try_lock(&self, directory: &Path, mode: Mode) -> io::Result<Option<Lock>> {
-        let file = platform::lockable(&self.base.join(directory))?;
-        let outcome = match mode {
-            Mode::Read => file.try_lock_shared(),
-            Mode::Write => file.try_lock(),
-        };
-        match outcome {
-            Ok(()) => Ok(Some(Box::new(Locked(file)))),
-            Err(TryLockError::WouldBlock) => Ok(None),
-            Err(TryLockError::Error(error)) => Err(error),
-        }
+    fn try_lock(&self, path: &Path, mode: Mode) -> io::Result<Option<Lock>> {
+        let path = self.base.join(path);
+        let writes = mode == Mode::Write && !path.is_dir();
+        locks::try_lock(OpenOptions::new().read(true).write(writes).create(writes).open(path)?, mode)
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
@@ -88,15 +84,6 @@ impl FileSystem for RealFiles {
     }
 }
 
-struct Locked(fs::File);
-
-impl Drop for Locked {
-    fn drop(&mut self) {
-        // Closing is not enough: a child that the host is just starting shares the descriptor until it execs.
-        let _ = self.0.unlock();
-    }
-}
-
 impl File for fs::File {
     fn size(&self) -> io::Result<u64> {
         Ok(self.metadata()?.len())
@@ -111,18 +98,21 @@ impl File for fs::File {
     }
 
     fn truncate(&self, size: u64) -> io::Result<()> {
-        self.set_len(size)
+        self.set_len(size).map_err(platform::classify)
     }
 
-    fn sync(&self) -> io::Result<()> {
-        self.sync_data()
+    fn flush(&self, flush: Flush) -> io::Result<()> {
+        match flush {
+            Flush::Full => self.sync_data().map_err(platform::classify),
+            Flush::Plain => platform::fsync(self),
+        }
     }
 
     fn map(&self, range: Range<u64>) -> io::Result<Mapping> {
         let length = usize::try_from(range.end - range.start).map_err(io::Error::other)?;
         // SAFETY: the bytes must not change while they are mapped. A snapshot is never written once it has its
-        // name. The records of a log are never changed or cut off: recovery at most writes the same bytes again.
-        // The directory's lock keeps other writers out.
+        // name. Of a log only whole records are mapped, which no writer changes or cuts off: recovery at most writes
+        // the same bytes again.
         let mapping = unsafe { memmap2::MmapOptions::new().offset(range.start).len(length).map(self)? };
         Ok(Box::new(mapping))
     }
@@ -130,16 +120,40 @@ impl File for fs::File {
 
 #[cfg(unix)]
 mod platform {
-    use std::os::unix::fs::FileExt;
-    use std::{fs::File, io, path::Path};
+    use std::fs::{File, Metadata};
+    use std::os::fd::AsRawFd;
+    use std::os::unix::fs::{FileExt, MetadataExt};
+    use std::{io, path::Path};
 
-    /// The directory itself, so that readers need to create nothing.
-    pub fn lockable(directory: &Path) -> io::Result<File> {
-        File::open(directory)
+    use super::{FileId, Flush};
+
+    /// Gives a kind to the ways in which macOS says that a file system lacks `F_FULLFSYNC`.
+    pub fn classify(error: io::Error) -> io::Error {
+        match error.raw_os_error() {
+            Some(libc::ENOTSUP | libc::ENOTTY) => io::Error::new(io::ErrorKind::Unsupported, error),
+            _ => error,
+        }
     }
 
-    pub fn sync_directory(directory: &Path) -> io::Result<()> {
-        File::open(directory)?.sync_all()
+    pub fn file_id(file: &Metadata) -> FileId {
+        FileId::from(file.dev()) << 64 | FileId::from(file.ino())
+    }
+
+    /// On macOS the standard library offers only `F_FULLFSYNC`.
+    pub fn fsync(file: &File) -> io::Result<()> {
+        // SAFETY: the descriptor is open, and the call touches no memory.
+        match unsafe { libc::fsync(file.as_raw_fd()) } {
+            0 => Ok(()),
+            _ => Err(classify(io::Error::last_os_error())),
+        }
+    }
+
+    pub fn flush_directory(directory: &Path, flush: Flush) -> io::Result<()> {
+        let directory = File::open(directory)?;
+        match flush {
+            Flush::Full => directory.sync_all().map_err(classify),
+            Flush::Plain => fsync(&directory),
+        }
     }
 
     pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
@@ -151,28 +165,55 @@ mod platform {
     }
 }
 
-#[cfg(not(unix))]
+#[cfg(windows)]
 mod platform {
-    use std::io::{Read, Seek, SeekFrom, Write};
-    use std::{fs::File, io, path::Path};
+    use std::fs::{File, Metadata};
+    use std::os::windows::fs::{FileExt, MetadataExt};
+    use std::{io, path::Path};
 
-    pub fn lockable(directory: &Path) -> io::Result<File> {
-        let path = directory.join(".lock");
-        File::open(&path).or_else(|_| File::create(&path))
+    use super::{FileId, Flush};
+
+    /// Gives a kind to the refusal to cut a mapped file.
+    pub fn classify(error: io::Error) -> io::Error {
+        const ERROR_USER_MAPPED_FILE: i32 = 1224;
+        match error.raw_os_error() {
+            Some(ERROR_USER_MAPPED_FILE) => io::Error::new(io::ErrorKind::ResourceBusy, error),
+            _ => error,
+        }
+    }
+
+    pub fn file_id(file: &Metadata) -> FileId {
+        file.creation_time().into()
+    }
+
+    pub fn fsync(file: &File) -> io::Result<()> {
+        file.sync_all()
     }
 
     /// The standard library has no way to sync a directory here.
-    pub fn sync_directory(_: &Path) -> io::Result<()> {
+    pub fn flush_directory(_: &Path, _: Flush) -> io::Result<()> {
         Ok(())
     }
 
-    pub fn read_at(mut file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        file.seek(SeekFrom::Start(offset))?;
-        file.read_exact(buffer)
+    pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let mut done = 0;
+        while done < buffer.len() {
+            match file.seek_read(&mut buffer[done..], offset + done as u64)? {
+                0 => return Err(io::ErrorKind::UnexpectedEof.into()),
+                count => done += count,
+            }
+        }
+        Ok(())
     }
 
-    pub fn write_at(mut file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        file.seek(SeekFrom::Start(offset))?;
-        file.write_all(bytes)
+    pub fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        let mut done = 0;
+        while done < bytes.len() {
+            match file.seek_write(&bytes[done..], offset + done as u64)? {
+                0 => return Err(io::ErrorKind::WriteZero.into()),
+                count => done += count,
+            }
+        }
+        Ok(())
     }
 }

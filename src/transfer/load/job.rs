@@ -20,7 +20,7 @@ pub(super) fn run(load: &Load, database: &Database, source: &Rc<Source>) -> Resu
     let prepared = database.prepare(load.query)?;
     let variables = variables(&prepared)?;
     let mut bookmark = Bookmark::new(load.query, source);
-    let position = bookmark.start(&database.version(), load.start, inserts(load.query))?;
+    let position = bookmark.start(&database.version()?, load.start, inserts(load.query))?;
     let request = Request {
         variables: &variables,
         dialect: &load.dialect,

@@ -58,9 +58,9 @@ impl Request<'_> {
             return (0..blocks).map(work).collect();
         }
         // A database with one thread has no pool, and rayon's global one must not stand in for it.
-        self.database.install(usize::MAX, || match rayon::current_thread_index() {
-            Some(_) => (0..blocks).into_par_iter().map(&work).collect(),
-            None => (0..blocks).map(&work).collect(),
+        self.database.install(usize::MAX, || match crate::threads::available() {
+            1 => (0..blocks).map(&work).collect(),
+            _ => (0..blocks).into_par_iter().map(&work).collect(),
         })
     }
 }

@@ -22,7 +22,7 @@ const FORMAT_VERSION: &str = "3.12.3";
 /// # Errors
 /// [`ErrorKind::Io`] if a write fails, or [`ErrorKind::Corrupt`] if the database is damaged.
 pub fn export(database: &Database, schema: impl Write, data: impl Write) -> Result<Counts> {
-    guard(|| export_version(&database.version(), schema, data))
+    guard(|| export_version(&database.version()?, schema, data))
 }
 
 fn export_version(version: &Version, mut schema: impl Write, data: impl Write) -> Result<Counts> {

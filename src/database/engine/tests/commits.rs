@@ -55,9 +55,9 @@ fn commits_that_wait_share_a_sync_and_readers_see_none_before_it() {
             scope.spawn(move || model::commit(engine, &naming([id], "row")).unwrap());
         }
         wait_until(|| engine.shared().queue.tip_commits() == 9);
-        assert_eq!(model::read(&engine.current()).unwrap().len(), 10);
+        assert_eq!(model::read(&engine.current().unwrap()).unwrap().len(), 10);
     });
-    assert_eq!(model::read(&engine.current()).unwrap().len(), 18);
+    assert_eq!(model::read(&engine.current().unwrap()).unwrap().len(), 18);
     assert!(disk.state().syncs - syncs <= 2);
 }
 
@@ -71,8 +71,41 @@ fn after_a_failed_sync_reads_go_on_and_writes_are_refused() {
     assert!(unknown.message().contains("may or may not have been stored: cannot sync"), "{unknown}");
     let refusal = model::commit(&engine, &naming([101], "row")).unwrap_err();
     assert!(refusal.message().contains("takes no writes"), "{refusal}");
-    assert!(engine.sync().is_err() && engine.checkpoint().is_err());
-    assert_eq!(model::read(&engine.current()).unwrap().len(), 10);
+    assert!(engine.sync().is_err() && engine.checkpoint(None).is_err());
+    assert_eq!(model::read(&engine.current().unwrap()).unwrap().len(), 10);
+}
+
+#[test]
+fn closing_reports_a_failed_sync_and_releases_the_lock_all_the_same() {
+    let disk = Disk::default();
+    let engine = started(&disk, &model::settings(Access::Create, Durability::Eventual));
+    assert_eq!(model::open(&disk, Access::Write).err().unwrap().kind(), ErrorKind::InUse);
+    let sync = disk.state().operations;
+    disk.state().fault = Some((sync, Fault::Once));
+    let failure = engine.close().unwrap_err();
+    assert!(failure.message().contains("may not have been stored: cannot sync"), "{failure}");
+    model::open(&disk, Access::Write).unwrap();
+    engine.close().unwrap();
+}
+
+#[test]
+fn closing_keeps_every_commit_that_it_does_not_refuse() {
+    let disk = Disk::default();
+    let engine = &started(&disk, &Settings { checkpoint_floor: 64 << 10, ..Settings::default() });
+    let commits_until_refused = |first: i64| {
+        let refusal = |id| Some((id - first, model::commit(engine, &naming([id], "row")).err()?));
+        let (accepted, error) = (first..).find_map(refusal).unwrap();
+        assert_eq!(error.message(), "the database is closed");
+        accepted as usize
+    };
+    let accepted: usize = thread::scope(|scope| {
+        let writers = [1, 2, 3, 4].map(|number| scope.spawn(move || commits_until_refused(number << 32)));
+        wait_until(|| engine.info().commits > 50);
+        engine.close().unwrap();
+        writers.map(|writer| writer.join().unwrap()).iter().sum()
+    });
+    let reopened = model::open(&disk, Access::Write).unwrap();
+    assert_eq!(model::read(&reopened.current().unwrap()).unwrap().len(), 10 + accepted);
 }
 
 #[test]
@@ -110,10 +143,10 @@ fn transaction_outlives_a_checkpoint_that_drops_the_string_it_reuses() {
     let mut writer = ticket.writer();
     model::write(&mut writer, &[(100, Some("first 3".into()))].into()).unwrap();
     model::commit(&engine, &naming([3], "second")).unwrap();
-    engine.checkpoint().unwrap();
+    engine.checkpoint(None).unwrap();
     ticket.commit(writer.finish().unwrap()).unwrap();
     drop(engine);
-    let items = model::read(&model::open(&disk, Access::Read).unwrap().current()).unwrap();
+    let items = model::read(&model::open(&disk, Access::Read).unwrap().current().unwrap()).unwrap();
     assert_eq!((items[&3].as_str(), items[&100].as_str()), ("second 3", "first 3"));
 }
 
@@ -124,7 +157,7 @@ fn churn(engine: &Engine, rounds: std::ops::Range<usize>) -> usize {
         // Without this, the bound would depend on how the threads are scheduled.
         engine.shared().checkpoints.wait();
     }
-    let version = engine.current();
+    let version = engine.current().unwrap();
     let is_held = |round: &usize| version.find(ValueType::String, format!("round {round} 0").as_bytes());
     rounds.filter(|round| is_held(round).unwrap().is_some()).count()
 }
@@ -143,7 +176,7 @@ fn endless_updates_leave_memory_and_files_bounded() {
     }
     let in_memory = Engine::in_memory_with(&Settings { checkpoint_floor: 64 << 10, ..settings });
     assert!(churn(&in_memory, 0..600) < 100);
-    assert_eq!(model::read(&in_memory.current()).unwrap()[&4], "round 599 4");
+    assert_eq!(model::read(&in_memory.current().unwrap()).unwrap()[&4], "round 599 4");
 }
 
 #[test]
@@ -169,12 +202,12 @@ fn loading_in_many_processes_writes_the_data_about_twice() {
         model::commit(&engine, &naming(part * 3000..(part + 1) * 3000, "row")).unwrap();
     }
     let engine = model::open(&disk, Access::Write).unwrap();
-    engine.checkpoint().unwrap();
+    engine.checkpoint(None).unwrap();
     let size = engine.info().snapshot_bytes;
     let written = disk.state().bytes_written as u64;
     assert!(written < size * 5 / 2, "{written} bytes written for a snapshot of {size}");
     engine.check().unwrap();
-    assert_eq!(model::read(&engine.current()).unwrap().len(), 24_000);
+    assert_eq!(model::read(&engine.current().unwrap()).unwrap().len(), 24_000);
 }
 
 #[test]

@@ -22,16 +22,24 @@ struct Explorer {
     omitted_sync: Option<SyncSite>,
     sync_sites: BTreeSet<SyncSite>,
     images: usize,
+    lacks_full_flush: bool,
 }
 
 impl Explorer {
     fn new(seed: u64) -> Self {
-        Self { rng: Rng::with_seed(seed), omitted_sync: None, sync_sites: BTreeSet::new(), images: 0 }
+        Self {
+            rng: Rng::with_seed(seed),
+            omitted_sync: None,
+            sync_sites: BTreeSet::new(),
+            images: 0,
+            lacks_full_flush: seed % 2 == 1,
+        }
     }
 
     fn disk(&self, image: Image) -> Disk {
         let disk = Disk::with(image);
         disk.state().history = Some(Vec::new());
+        disk.state().lacks_full_flush = self.lacks_full_flush;
         disk.state().omitted_sync = self.omitted_sync.clone();
         disk
     }
@@ -104,7 +112,7 @@ impl Explorer {
         let engine = model::open(&disk, Access::Create).unwrap();
         let read = |image: &Image, path| {
             let reader = model::settings(Access::Read, Durability::Immediate);
-            model::read(&model::open_with(&Disk::with(image.clone()), path, &reader)?.current())
+            model::read(&model::open_with(&Disk::with(image.clone()), path, &reader)?.current()?)
         };
         let place = |path| Place::new(Arc::new(disk.clone()), path);
         let mut earlier = None;
@@ -112,7 +120,7 @@ impl Explorer {
             model::commit(&engine, &naming(0..50, name)).unwrap();
             disk.state().history = Some(Vec::new());
             engine.backup_at(&place("/copy")).unwrap();
-            let latest = model::read(&engine.current()).ok();
+            let latest = model::read(&engine.current().unwrap()).ok();
             for image in disk.state().history.take().unwrap() {
                 let found = read(&image.after_power_cut(Fate::Scrambled, &mut self.rng), "/copy").ok();
                 assert!(found == earlier || found == latest);

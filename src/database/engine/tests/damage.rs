@@ -25,13 +25,14 @@ fn sample() -> Sample {
     let disk = Disk::default();
     let engine = model::open(&disk, Access::Create).unwrap();
     model::commit(&engine, &naming(0..40, "a")).unwrap();
-    engine.checkpoint().unwrap();
+    engine.checkpoint(None).unwrap();
     for edit in [naming(5..7, "b"), naming(20..60, "c"), [(3, None)].into(), naming(1..2, "d")] {
         model::commit(&engine, &edit).unwrap();
     }
-    let (items_before_last, start) = (model::read(&engine.current()).unwrap(), engine.info().log_bytes);
+    let (items_before_last, start) =
+        (model::read(&engine.current().unwrap()).unwrap(), engine.info().log_bytes);
     model::commit(&engine, &naming(70..71, "e")).unwrap();
-    let (items, end) = (model::read(&engine.current()).unwrap(), engine.info().log_bytes);
+    let (items, end) = (model::read(&engine.current().unwrap()).unwrap(), engine.info().log_bytes);
     let abandoned = disk.image();
     drop(engine);
     Sample {
@@ -62,7 +63,7 @@ fn read(image: Image, culprit: &str) -> Option<(Items, Vec<String>)> {
     let read = || -> Result<_> {
         let engine =
             model::open(&disk, Access::Write).inspect_err(|_| assert!(disk.image().files() == before))?;
-        let items = model::read(&engine.current());
+        let items = model::read(&engine.current().unwrap());
         assert!(items.is_ok() || engine.check().is_err(), "`check` misses damage that a query meets");
         Ok((items?, engine.take_warnings()))
     };
@@ -116,7 +117,7 @@ fn reader_ignores_a_torn_end_and_the_next_writer_trims_it_once() {
     let disk = Disk::with(torn.clone());
     let warnings = |access| {
         let engine = model::open(&disk, access).unwrap();
-        assert_eq!(model::read(&engine.current()).unwrap(), items_before_last);
+        assert_eq!(model::read(&engine.current().unwrap()).unwrap(), items_before_last);
         engine.take_warnings().concat()
     };
     assert!(warnings(Access::Read).contains("is ignored"));

@@ -8,6 +8,7 @@ mod damage;
 mod files;
 mod model;
 mod process;
+mod readers;
 
 fn is_thorough() -> bool {
     std::env::var_os("TYPELOG_THOROUGH").is_some()

@@ -60,7 +60,7 @@ pub fn edited(items: &Items, edit: &Edit) -> Items {
 
 /// Commits an edit. The first also defines the schema.
 pub fn commit(engine: &Engine, edit: &Edit) -> Result<()> {
-    let is_new = types(&engine.current()).is_none();
+    let is_new = types(&engine.current()?).is_none();
     let ticket = engine.begin(if is_new { Intent::Schema } else { Intent::Write }, Duration::MAX)?;
     let mut writer = ticket.writer();
     if is_new {

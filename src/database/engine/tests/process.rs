@@ -139,7 +139,7 @@ impl<'a> Process<'a> {
             Step::Commit => self.commit()?,
             Step::Close => self.close(),
             Step::Sync => self.engine().sync().map(|()| self.acknowledge_all())?,
-            Step::Checkpoint => self.engine().checkpoint().map(|()| self.acknowledge_all())?,
+            Step::Checkpoint => self.engine().checkpoint(Some(1)).map(|()| self.acknowledge_all())?,
             Step::OverlappedCheckpoint => self.overlapped_checkpoint()?,
         }
         Ok(())
@@ -156,7 +156,7 @@ impl<'a> Process<'a> {
         let (story, commits) = (&self.story, engine.info().commits);
         assert!(commits >= self.promise.commits, "{story}: an acknowledged commit is lost");
         let index = (commits - self.promise.commits) as usize;
-        let found = model::read(&engine.current())?;
+        let found = model::read(&engine.current()?)?;
         assert_eq!(Some(&found), self.promise.states.get(index).map(|items| &**items), "{story}");
         // What has been shown must stay.
         self.note_moments("recovery");
@@ -186,14 +186,12 @@ impl<'a> Process<'a> {
         let branch = Branch::start(&shared.queue, directory)?;
         self.commit()?;
         branch.map_or(Ok(()), |branch| branch.finish(&shared.queue, directory))?;
-        assert_eq!(model::read(&engine.current())?, **self.promise.states.last().unwrap(), "{}", self.story);
+        assert_eq!(model::read(&engine.current()?)?, **self.promise.states.last().unwrap(), "{}", self.story);
         Ok(())
     }
 
     fn close(&mut self) {
-        let was_writer = self.engine.take().is_some_and(|engine| !engine.is_read_only());
-        // Closing syncs, but cannot report a failure.
-        if was_writer && self.disk.state().fault.is_none() {
+        if self.engine.take().is_some_and(|engine| engine.close().is_ok() && !engine.is_read_only()) {
             self.acknowledge_all();
         }
     }

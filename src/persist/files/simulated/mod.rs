@@ -1,4 +1,12 @@
 //! A disk in memory that fails when told to, and remembers what it held before each operation.
+//!
+//! It has the restrictions of every system at once:
+//!
+//! - As on Windows, a mapped file cannot be cut, removed or replaced, and only a file open for writing can be synced.
+//! - As on NFS, a directory cannot be locked exclusively.
+//! - As on macOS, it may lack the full flush.
+//!
+//! It also fails the test if mapped bytes are changed, which on any system is undefined behaviour.
 
 mod image;
 
@@ -7,12 +15,12 @@ use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::panic::Location;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
 use fastrand::Rng;
 use rkyv::util::AlignedVec;
 
-use super::{Entry, File, FileSystem, Lock, Mapping, Mode};
+use super::{Entry, File, FileId, FileSystem, Flush, Lock, Mapping, Mode};
 use image::{Content, Edit, Node, Renaming};
 pub use image::{Fate, Image};
 
@@ -47,6 +55,14 @@ pub struct State {
     pub omitted_sync: Option<SyncSite>,
     /// Held by a test to make every sync of a file wait.
     pub sync_barrier: Arc<Mutex<()>>,
+    pub lacks_full_flush: bool,
+    /// What another process does just before the operation of this number.
+    pub interruption: Option<(usize, Box<dyn FnOnce() + Send>)>,
+    /// How often a truncation was refused because the file was mapped.
+    pub refused_truncations: usize,
+    /// Each with the index of its file.
+    mappings: Vec<Weak<(usize, Range<u64>)>>,
+    locks: Vec<Weak<(PathBuf, Mode)>>,
 }
 
 #[derive(PartialEq)]
@@ -87,6 +103,28 @@ impl State {
         self.omitted_sync != Some(site)
     }
 
+    fn offers(&self, flush: Flush) -> io::Result<()> {
+        if flush == Flush::Full && self.lacks_full_flush {
+            Err(ErrorKind::Unsupported.into())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The mapped ranges of a file.
+    fn mapped(&mut self, index: usize) -> Vec<Range<u64>> {
+        self.mappings.retain(|mapping| mapping.strong_count() > 0);
+        let mappings = self.mappings.iter().filter_map(Weak::upgrade);
+        mappings.filter(|mapping| mapping.0 == index).map(|mapping| mapping.1.clone()).collect()
+    }
+
+    fn require_unmapped(&mut self, node: Option<Node>) -> io::Result<()> {
+        match node {
+            Some(Node::File(index)) if !self.mapped(index).is_empty() => Err(ErrorKind::ResourceBusy.into()),
+            _ => Ok(()),
+        }
+    }
+
     fn content(&mut self, index: usize) -> &mut Content {
         Arc::make_mut(&mut self.image.contents[index])
     }
@@ -97,6 +135,7 @@ impl State {
 
     fn add_name(&mut self, from: Option<&Path>, to: &Path, node: Node) -> io::Result<()> {
         self.require(to.parent().unwrap_or(to))?;
+        self.require_unmapped(self.image.node(to))?;
         self.image.rename(Renaming { from: from.map(Into::into), to: Some((to.into(), node)) });
         Ok(())
     }
@@ -117,6 +156,12 @@ impl Disk {
 
     fn step(&self, effect: Effect) -> io::Result<MutexGuard<'_, State>> {
         let mut state = self.state();
+        let now = state.operations;
+        if let Some((_, interrupt)) = state.interruption.take_if(|(at, _)| *at <= now) {
+            drop(state);
+            interrupt();
+            state = self.state();
+        }
         state.step(effect)?;
         Ok(state)
     }
@@ -126,6 +171,11 @@ impl FileSystem for Disk {
     fn entry(&self, path: &Path) -> io::Result<Option<Entry>> {
         let node = self.step(Effect::Reads)?.image.node(path);
         Ok(node.map(|node| if node == Node::Directory { Entry::Directory } else { Entry::File }))
+    }
+
+    fn file_id(&self, path: &Path) -> io::Result<Option<FileId>> {
+        let node = self.step(Effect::Reads)?.image.node(path);
+        Ok(if let Some(Node::File(index)) = node { Some(index as FileId) } else { None })
     }
 
     fn create_directory(&self, path: &Path) -> io::Result<()> {
@@ -138,7 +188,8 @@ impl FileSystem for Disk {
         Ok(inside.filter_map(|path| Some(path.file_name()?.to_str()?.into())).collect())
     }
 
-    fn sync_directory(&self, directory: &Path) -> io::Result<()> {
+    fn flush_directory(&self, directory: &Path, flush: Flush) -> io::Result<()> {
+        self.state().offers(flush)?;
         let mut state = self.step(Effect::Changes)?;
         if state.heeds_sync(directory) {
             state.image.sync_directory(directory);
@@ -146,10 +197,19 @@ impl FileSystem for Disk {
         Ok(())
     }
 
-    /// Locks are tested on real files.
-    fn try_lock(&self, directory: &Path, _: Mode) -> io::Result<Option<Lock>> {
-        self.step(Effect::Reads)?.require(directory)?;
-        Ok(Some(Box::new(())))
+    /// A file that is only locked is no part of the image.
+    fn try_lock(&self, path: &Path, mode: Mode) -> io::Result<Option<Lock>> {
+        let mut state = self.step(Effect::Reads)?;
+        if mode == Mode::Write && state.image.node(path) == Some(Node::Directory) {
+            return Err(io::Error::other("bad file descriptor"));
+        }
+        let mut held = state.locks.iter().filter_map(Weak::upgrade).filter(|held| held.0 == path);
+        if held.any(|held| mode == Mode::Write || held.1 == Mode::Write) {
+            return Ok(None);
+        }
+        let lock = Arc::new((path.to_owned(), mode));
+        state.locks.push(Arc::downgrade(&lock));
+        Ok(Some(Box::new(lock)))
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
@@ -177,7 +237,8 @@ impl FileSystem for Disk {
 
     fn remove(&self, path: &Path) -> io::Result<()> {
         let mut state = self.step(Effect::Changes)?;
-        state.require(path)?;
+        let node = state.require(path)?;
+        state.require_unmapped(Some(node))?;
         state.image.rename(Renaming { from: Some(path.into()), to: None });
         Ok(())
     }
@@ -216,6 +277,14 @@ impl File for OpenFile {
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         assert_eq!(self.mode, Mode::Write);
         let mut state = self.disk.state();
+        for mapped in state.mapped(self.index) {
+            let cached = &state.image.contents[self.index].cached;
+            let mut overlap = mapped.start.max(offset)..mapped.end.min(offset + bytes.len() as u64);
+            assert!(
+                overlap.all(|at| cached[at as usize] == bytes[(at - offset) as usize]),
+                "mapped bytes change"
+            );
+        }
         let grows = offset as usize + bytes.len() > state.image.contents[self.index].cached.len();
         let outcome = state.step(if grows { Effect::TakesRoom } else { Effect::Changes });
         // A write that fails may have been done in part, or in full.
@@ -227,11 +296,20 @@ impl File for OpenFile {
 
     fn truncate(&self, size: u64) -> io::Result<()> {
         assert_eq!(self.mode, Mode::Write);
-        self.disk.step(Effect::Changes)?.content(self.index).edit(Edit::Truncate(size as usize));
+        let mut state = self.disk.step(Effect::Changes)?;
+        assert!(state.mapped(self.index).iter().all(|mapped| mapped.end <= size), "mapped bytes are cut off");
+        state
+            .require_unmapped(Some(Node::File(self.index)))
+            .inspect_err(|_| state.refused_truncations += 1)?;
+        state.content(self.index).edit(Edit::Truncate(size as usize));
         Ok(())
     }
 
-    fn sync(&self) -> io::Result<()> {
+    fn flush(&self, flush: Flush) -> io::Result<()> {
+        if self.mode == Mode::Read {
+            return Err(ErrorKind::PermissionDenied.into());
+        }
+        self.disk.state().offers(flush)?;
         let barrier = self.disk.state().sync_barrier.clone();
         drop(barrier.lock());
         let mut state = self.disk.state();
@@ -247,6 +325,19 @@ impl File for OpenFile {
 
     fn map(&self, range: Range<u64>) -> io::Result<Mapping> {
         assert!(range.start.is_multiple_of(16), "a real mapping would not be aligned");
-        Ok(Box::new(self.bytes(range)?))
+        let (bytes, entry) = (self.bytes(range.clone())?, Arc::new((self.index, range)));
+        self.disk.state().mappings.push(Arc::downgrade(&entry));
+        Ok(Box::new(Mapped { bytes, _entry: entry }))
+    }
+}
+
+struct Mapped {
+    bytes: AlignedVec,
+    _entry: Arc<(usize, Range<u64>)>,
+}
+
+impl AsRef<[u8]> for Mapped {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
     }
 }
