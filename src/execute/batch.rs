@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::plan::slot::Slot;
+use crate::simd::Simd;
 use crate::value::Word;
 
 /// A row's position in a batch.
@@ -108,6 +109,13 @@ impl Batch {
         self.map(rows.len(), |words| gather(words, rows))
     }
 
+    /// A copy of some rows of some columns.
+    pub fn select_slots(&self, rows: &[Row], slots: &[Slot]) -> Self {
+        let mut selected = Self::new(rows.len());
+        slots.iter().for_each(|&slot| selected.set(slot, gather(self.column(slot), rows)));
+        selected
+    }
+
     pub fn slice(&self, rows: Range<usize>) -> Self {
         self.map(rows.len(), |words| words[rows.clone()].to_vec())
     }
@@ -130,10 +138,62 @@ impl Batch {
 
     /// Adds the rows of a batch that has at least this one's slots.
     pub fn append(&mut self, other: &Self) {
-        self.len += other.len;
+        self.append_rows(other, 0..other.len);
+    }
+
+    pub fn append_rows(&mut self, other: &Self, rows: Range<usize>) {
+        self.len += rows.len();
         for (slot, words) in &mut self.columns {
-            words.extend_from_slice(other.column(*slot));
+            words.extend_from_slice(&other.column(*slot)[rows.clone()]);
         }
+    }
+}
+
+/// The words from `least` to `least + reach`.
+#[derive(Clone, Copy)]
+pub(super) struct WordRange {
+    pub least: Word,
+    pub reach: Word,
+}
+
+impl WordRange {
+    /// There is at least one word.
+    pub fn of(words: &[Word], simd: Simd) -> Self {
+        let (least, most) = simd.run(
+            #[inline(always)]
+            || {
+                let (mut least, mut most) = (Word::MAX, 0);
+                for &word in words {
+                    (least, most) = (least.min(word), most.max(word));
+                }
+                (least, most)
+            },
+        );
+        Self { least, reach: most - least }
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        let least = self.least.min(other.least);
+        Self { least, reach: self.most().max(other.most()) - least }
+    }
+
+    fn most(self) -> Word {
+        self.least + self.reach
+    }
+
+    /// Takes in another range. It at least doubles on the side where it grows, so that it seldom has to.
+    pub fn grown(self, other: Self) -> Self {
+        let least = if other.least < self.least {
+            other.least.min(self.least.saturating_sub(self.reach))
+        } else {
+            self.least
+        };
+        let most = if other.most() > self.most() {
+            other.most().max(self.most().saturating_add(self.reach))
+        } else {
+            self.most()
+        };
+        Self { least, reach: most - least }
     }
 }
 

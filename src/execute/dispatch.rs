@@ -6,8 +6,8 @@ use super::batch::{Batch, rows_where};
 use super::context::Context;
 use super::index::{ListWords, Span};
 use super::operator::{Output, Scope};
-use super::steps::{Supply, compare, expand, extend, nested, rows_comparing, scan, search, summarise};
-use super::{evaluate, function};
+use super::steps::{Supply, cases, expand, extend, nested, scan, search, summarise};
+use super::{evaluate, filter, function};
 use crate::analyse::checked::TypeSet;
 use crate::error::Result;
 use crate::plan::slot::{MISSING, Slot};
@@ -33,6 +33,7 @@ fn apply(step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
             return with_stack(|| summarise::summarise(summarise, step, batch, scope));
         }
         Operation::Or(branches) => return Ok(nested::either(branches, batch)),
+        Operation::Cases(branches) => return with_stack(|| cases::cases(branches, step, batch, scope)),
         Operation::Try(nested) => return Ok(nested::optional(nested, &step.binds, batch)),
         Operation::Distinct(nested, slots) => {
             return Ok(nested::distinct(nested, slots, step.fanout, batch, scope));
@@ -66,10 +67,7 @@ fn apply(step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
                 (0..batch.len()).map(|row| pairs.iter().any(|(left, right)| left[row] != right[row])),
             ))
         }
-        Operation::Compare { left, comparator, right } => {
-            Some(rows_comparing(left, *comparator, right, &batch, &scope)?)
-        }
-        Operation::Like { text, pattern } => Some(compare::rows_like(text, pattern, &batch, &scope)?),
+        Operation::Filter(condition) => Some(filter::rows_where_holds(condition, &batch, &scope)?),
         Operation::Copy { from, to } => {
             batch.set(*to, batch.column(*from).to_vec());
             None

@@ -1,47 +1,15 @@
 //! Evaluates expressions: a column at a time where there is a [kernel](super::kernel), and otherwise row by row.
 
-use std::borrow::Cow;
-
 use super::Datum;
 use super::batch::Batch;
 use super::context::Context;
-use super::kernel::kernel;
+use super::kernel::{Operand, kernel};
+use super::memo;
 use crate::error::{Error, ErrorKind, Result};
 use crate::plan::expression::{Expression, Term};
 use crate::plan::with_stack;
 use crate::store::Iid;
-use crate::value::{Value, ValueType, Word};
-
-/// A word for each row.
-pub(super) enum Operand<'a> {
-    Constant(Word),
-    Column(Cow<'a, [Word]>),
-}
-
-impl Operand<'_> {
-    #[inline]
-    pub fn get(&self, row: usize) -> Word {
-        match self {
-            Self::Constant(word) => *word,
-            Self::Column(words) => words[row],
-        }
-    }
-
-    /// Each different word at least once.
-    pub fn as_slice(&self) -> &[Word] {
-        match self {
-            Self::Constant(word) => std::slice::from_ref(word),
-            Self::Column(words) => words,
-        }
-    }
-
-    pub fn into_column(self, rows: usize) -> Vec<Word> {
-        match self {
-            Self::Constant(word) => vec![word; rows],
-            Self::Column(words) => words.into_owned(),
-        }
-    }
-}
+use crate::value::{Value, ValueType};
 
 /// The expression's value for each row, widened to a type. The batch is not empty.
 pub(super) fn words<'a>(
@@ -65,33 +33,20 @@ pub(super) fn words<'a>(
         };
         context.dictionary.word(&widened.ok_or_else(unfit)?)
     };
-    let input = match expression.slots()[..] {
-        [] => return word(0).map(Operand::Constant),
-        [slot] => Some(batch.column(slot)),
-        _ => None,
-    };
-    // When a kernel meets a row that has no result, the general way finds out why.
-    match with_stack(|| kernel(expression, wanted, batch, context))? {
-        Some(words) => Ok(Operand::Column(words.into())),
-        None => Ok(Operand::Column(each_row(input, batch.len(), word)?.into())),
+    let slots = expression.slots();
+    if slots.is_empty() {
+        return word(0).map(Operand::Constant);
     }
-}
-
-/// Evaluates row by row. A column often repeats a few values, so where the result depends on just one, recent
-/// results are remembered by its word.
-pub(super) fn each_row<T: Copy>(
-    input: Option<&[Word]>,
-    rows: usize,
-    mut evaluate: impl FnMut(usize) -> Result<T>,
-) -> Result<Vec<T>> {
-    const REMEMBERED: usize = 64;
-    let Some(input) = input else { return (0..rows).map(evaluate).collect() };
-    let mut recent: [Option<(Word, T)>; REMEMBERED] = [None; REMEMBERED];
-    let result = |(row, &word): (usize, &Word)| match &mut recent[word as usize % REMEMBERED] {
-        Some((known, result)) if *known == word => Ok(*result),
-        entry => Ok(entry.insert((word, evaluate(row)?)).1),
+    let operand = |operand: &Expression, wanted| words(operand, wanted, batch, context);
+    // When a kernel meets a row that has no result, the general way finds out why.
+    let words = match with_stack(|| kernel(expression, wanted, batch.len(), &operand, context))? {
+        Some(words) => words,
+        None if slots.iter().all(|&slot| slot == slots[0]) => {
+            memo::map(memo::key(expression, wanted), batch.column(slots[0]), context, word)?
+        }
+        None => (0..batch.len()).map(word).collect::<Result<_>>()?,
     };
-    input.iter().enumerate().map(result).collect()
+    Ok(Operand::Column(words.into()))
 }
 
 /// The expression's value for one row. A variable that holds no value there gives none.

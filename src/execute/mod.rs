@@ -13,11 +13,14 @@ mod dictionary;
 mod dispatch;
 mod evaluate;
 mod fetch;
+mod filter;
 mod flow;
 mod function;
 mod given;
 mod index;
 mod kernel;
+mod mask;
+mod memo;
 mod operator;
 mod program;
 mod request;
@@ -56,12 +59,13 @@ fn job(
     let given_rows = request.given.as_ref().map_or(0, |given| given.rows);
     let budget = Budget::new(std::mem::take(&mut request.limits));
     budget.check()?;
-    let plan = program.plan(version, given_rows, runtime, &budget)?;
     let own_literals = || program.query().literals.iter().map(|literal| literal.value.clone()).collect();
+    let literals: Vec<_> = request.literals.take().unwrap_or_else(own_literals);
+    let plan = program.plan(version, given_rows, &literals, runtime, &budget)?;
     Ok(Arc::new(Job {
         runtime: runtime.clone(),
         program: program.clone(),
-        literals: request.literals.take().unwrap_or_else(own_literals),
+        literals,
         budget,
         given_rows,
         traced: (0..if program.writes() { given_rows } else { 0 }).map(|_| AtomicBool::new(false)).collect(),

@@ -12,6 +12,9 @@ use super::context::Context;
 use crate::error::Result;
 use crate::plan::step::Step;
 
+/// Less work than this ends before another thread has woken.
+const BATCHES_WORTH_SHARING: usize = 4;
+
 /// Runs any step on one batch.
 pub(super) type Apply = fn(&Step, Batch, Scope) -> Result<Output>;
 
@@ -35,6 +38,28 @@ impl<'a> Scope<'a> {
 
     pub fn apply(self, step: &Step, batch: Batch) -> Result<Output> {
         (self.apply)(step, batch, self)
+    }
+
+    /// The result of `work` for each item, in order, or the first error. Threads share the items if they stand for
+    /// enough `rows` between them.
+    pub fn map<T: Send, R: Send>(
+        self,
+        rows: usize,
+        items: impl Iterator<Item = T> + Send,
+        work: impl Fn(T) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let work = |item| self.job.budget.check().and_then(|()| work(item));
+        if self.in_task || rows <= BATCHES_WORTH_SHARING * self.batch_rows() {
+            return items.map(work).collect();
+        }
+        let mut threads: Vec<Vec<_>> = (0..self.job.runtime.threads()).map(|_| Vec::new()).collect();
+        self.job.runtime.share(&mut threads, items.enumerate(), |results, (position, item)| {
+            results.push((position, work(item)));
+            results.last().is_some_and(|(_, result)| result.is_ok())
+        });
+        let mut results: Vec<_> = threads.into_iter().flatten().collect();
+        results.sort_by_key(|&(position, _)| position);
+        results.into_iter().map(|(_, result)| result).collect()
     }
 }
 
@@ -71,20 +96,45 @@ impl Output {
     pub fn rows(rows: impl Rows + 'static) -> Self {
         Self::Rows(Box::new(rows))
     }
+
+    /// The rows that are computed already.
+    pub fn rows_at_hand(&self) -> usize {
+        match self {
+            Self::Batch(batch) => batch.len(),
+            Self::Rows(rows) => rows.splittable(),
+        }
+    }
 }
 
 /// Rows that are all in memory.
 pub(super) struct Slices {
-    held: Arc<(Batch, Option<Charge>)>,
+    held: Arc<Held>,
     left: Range<usize>,
 }
 
+struct Held {
+    /// Batches with the same slots, each with the number of rows before it.
+    batches: Vec<(usize, Batch)>,
+    _charge: Option<Charge>,
+}
+
 impl Slices {
+    /// The rows of one batch, `most` at a time.
     pub fn output(batch: Batch, charge: Option<Charge>, most: usize) -> Output {
-        if batch.len() <= most {
-            return Output::Batch(batch);
+        Self::of(vec![batch], charge, most)
+    }
+
+    pub fn of(mut batches: Vec<Batch>, charge: Option<Charge>, most: usize) -> Output {
+        if batches.len() == 1 && batches[0].len() <= most {
+            return Output::Batch(batches.remove(0));
         }
-        Output::rows(Self { left: 0..batch.len(), held: Arc::new((batch, charge)) })
+        let mut rows = 0;
+        let numbered = |batch: Batch| {
+            rows += batch.len();
+            (rows - batch.len(), batch)
+        };
+        let batches = batches.into_iter().map(numbered).collect();
+        Output::rows(Self { left: 0..rows, held: Arc::new(Held { batches, _charge: charge }) })
     }
 
     fn take(&mut self, rows: usize) -> Range<usize> {
@@ -97,7 +147,18 @@ impl Slices {
 impl Rows for Slices {
     fn next(&mut self, scope: Scope) -> Result<Option<Batch>> {
         let rows = self.take(scope.batch_rows());
-        Ok((!rows.is_empty()).then(|| self.held.0.slice(rows)))
+        if rows.is_empty() {
+            return Ok(None);
+        }
+        let first = self.held.batches.partition_point(|&(before, _)| before <= rows.start) - 1;
+        let within = |before: usize, batch: &Batch| {
+            rows.start.saturating_sub(before)..batch.len().min(rows.end - before)
+        };
+        let mut batches = self.held.batches[first..].iter().take_while(|&&(before, _)| before < rows.end);
+        let mut slice =
+            batches.next().map(|(before, batch)| batch.slice(within(*before, batch))).unwrap_or_default();
+        batches.for_each(|(before, batch)| slice.append_rows(batch, within(*before, batch)));
+        Ok(Some(slice))
     }
 
     fn splittable(&self) -> usize {

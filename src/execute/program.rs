@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::plan::edges::Entry;
 use crate::plan::{Plan, Situation, blocks_of};
 use crate::store::Version;
+use crate::value::Value;
 
 /// A checked query, ready to run any number of times against versions with the same schema.
 pub(crate) struct Program {
@@ -49,15 +50,17 @@ impl Program {
         &self,
         version: &Version,
         given_rows: usize,
+        literals: &[Value],
         runtime: &Runtime,
         budget: &Arc<Budget>,
     ) -> Result<Arc<Plan>> {
         let last = lock(&self.plan).clone();
-        if let Some(plan) = last.filter(|plan| plan.suits(version, given_rows)) {
+        if let Some(plan) = last.filter(|plan| plan.suits(version, given_rows, literals)) {
             return Ok(plan);
         }
         let is_simple = &|entry: &Entry| runtime.indexes.is_simple(entry, version, budget);
-        let situation = Situation { version, given_rows, shuffle: runtime.tuning.shuffle, is_simple };
+        let situation =
+            Situation { version, given_rows, literals, shuffle: runtime.tuning.shuffle, is_simple };
         let plan = Arc::new(Plan::new(&self.query, situation)?);
         *lock(&self.plan) = Some(plan.clone());
         Ok(plan)

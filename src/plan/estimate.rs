@@ -1,10 +1,11 @@
 //! Sizes read from the tables, and the rough prices of the steps.
 //!
-//! Estimates change how fast a plan is, never which answers it gives.
+//! Estimates change how fast a plan is, never which answers it gives. The one fact that a plan relies on, that a
+//! table is single-valued, is tested again before each run.
 
 use std::collections::BTreeMap;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::edges::{Catalogue, Edges, EdgesId, IndexId, instance_tables};
 use crate::schema::{TypeId, Verb};
@@ -16,6 +17,8 @@ pub(super) mod price {
     /// One row of a join in which a row can become several.
     pub const EXPAND: f64 = 4.0;
     pub const FILTER: f64 = 1.5;
+    /// One comparison of words, within a filter.
+    pub const COMPARE: f64 = 0.3;
     /// A look-up whose keys ascend, or whose index fits in the cache.
     pub const NEAR_LOOKUP: f64 = 2.0;
     pub const FAR_LOOKUP: f64 = 7.0;
@@ -68,11 +71,21 @@ pub(super) struct Statistics<'a> {
     sets: HashMap<EdgesId, (f64, [End; 2])>,
     /// The length of each table that an estimate rests on.
     pub seen: BTreeMap<TableKey, usize>,
+    /// Whether the query's own writes could give a key a second value.
+    is_changing: bool,
+    /// The tables that a plan is only right for while each key has one value.
+    pub single_valued: HashSet<(TableKey, Direction)>,
 }
 
 impl<'a> Statistics<'a> {
-    pub fn new(version: &'a Version) -> Self {
-        Self { version, sets: HashMap::default(), seen: BTreeMap::new() }
+    pub fn new(version: &'a Version, is_changing: bool) -> Self {
+        Self {
+            version,
+            sets: HashMap::default(),
+            seen: BTreeMap::new(),
+            is_changing,
+            single_valued: HashSet::default(),
+        }
     }
 
     pub fn size(&mut self, index: IndexId, catalogue: &Catalogue) -> Size {
@@ -87,6 +100,29 @@ impl<'a> Statistics<'a> {
         // An earlier stage may fill a table that is empty now.
         let (key_domain, value_domain) = (key.domain.max(1.0), value.domain.max(1.0));
         Size { pairs: pairs.max(1.0), keys: key.keys.clamp(1.0, key_domain), key_domain, value_domain }
+    }
+
+    /// Whether it is certain that no key of an index has two values.
+    pub fn is_single_valued(&mut self, index: IndexId, catalogue: &Catalogue) -> bool {
+        let relied_on = match (&*catalogue.get(index.edges).edges, index.direction) {
+            (Edges::Stored(tables), direction) if tables.len() == 1 => vec![(tables[0], direction)],
+            // Each owner is in the table of its own type alone.
+            (Edges::Stored(tables), Direction::Forward)
+                if tables.iter().all(|key| matches!(key, TableKey::Has { .. })) =>
+            {
+                tables.iter().map(|&key| (key, Direction::Forward)).collect()
+            }
+            (Edges::Adjacent(pairs), direction) if pairs.len() == 1 => {
+                let [near, far] =
+                    if direction == Direction::Forward { pairs[0] } else { pairs[0].reversed() }.tables();
+                vec![(near, Direction::Reverse), (far, Direction::Forward)]
+            }
+            _ => return false,
+        };
+        let holds = !self.is_changing
+            && relied_on.iter().all(|&(key, direction)| self.version.table(key).is_single_valued(direction));
+        self.single_valued.extend(relied_on.into_iter().filter(|_| holds));
+        holds
     }
 
     /// The number of entities and relations of some exact types.

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use super::condition::Condition;
 use super::edges::{Edges, IndexId};
 use super::expression::{Expression, Term};
 use super::pattern::{Call, Callee};
 use super::slot::{Slot, word_type};
 use super::stage::{Fetch, Pipeline, Work};
-use super::step::{Extend, List, Operation, Scan, Step, Summary};
+use super::step::{Cases, Extend, List, Operation, Scan, Step, Summary};
 use super::{CALLS_AT_ONCE, Plan, with_stack};
 use crate::analyse::checked::{Action, Query};
 use crate::schema::{Schema, TypeId};
@@ -74,7 +75,7 @@ impl Explainer<'_> {
                     self.steps(steps, std::mem::replace(&mut rows, stage.rows), depth);
                     continue;
                 }
-                Work::Distinct(_) => "distinct".into(),
+                Work::Distinct { .. } => "distinct".into(),
                 Work::Sort(sort) => {
                     let keys = self.names(sort.keys.iter().map(|(place, _)| place.word));
                     sort.wanted.map_or(format!("sort by {keys}"), |wanted| {
@@ -157,16 +158,11 @@ impl Explainer<'_> {
             Operation::Compute { slot, expression, .. } => {
                 format!("let {} = {}", name(slot), self.expression(expression))
             }
-            Operation::Compare { left, comparator, right } => {
-                format!("keep {} {} {}", self.expression(left), comparator.symbol(), self.expression(right))
-            }
-            Operation::Like { text, pattern } => {
-                format!("keep {} like {:?}", self.expression(text), pattern.as_str())
-            }
+            Operation::Filter(condition) => format!("keep {}", self.condition(condition)),
             Operation::Call(call) => self.call(call),
             Operation::Suspend(call) => format!("{}, recursively", self.call(call)),
-            Operation::Or(_) => "either".into(),
-            Operation::Try(_) => "try".into(),
+            Operation::Try(_) | Operation::Cases(Cases { is_optional: true, .. }) => "try".into(),
+            Operation::Or(_) | Operation::Cases(_) => "either".into(),
             Operation::Summarise(summarise) => {
                 let each = if summarise.inputs.is_empty() {
                     "all rows".into()
@@ -264,6 +260,24 @@ impl Explainer<'_> {
 
     fn names(&self, slots: impl IntoIterator<Item = Slot>) -> String {
         slots.into_iter().map(|slot| self.plan.slots.name(slot)).collect::<Vec<_>>().join(", ")
+    }
+
+    fn condition(&self, condition: &Condition) -> String {
+        let part = |part: &Condition| match part {
+            Condition::All(_) | Condition::Any(_) => format!("({})", self.condition(part)),
+            _ => self.condition(part),
+        };
+        with_stack(|| match condition {
+            Condition::Compare { left, comparator, right } => {
+                format!("{} {} {}", self.expression(left), comparator.symbol(), self.expression(right))
+            }
+            Condition::Like { text, pattern } => {
+                format!("{} like {:?}", self.expression(text), pattern.as_str())
+            }
+            Condition::All(parts) => parts.iter().map(part).collect::<Vec<_>>().join(" and "),
+            Condition::Any(parts) => parts.iter().map(part).collect::<Vec<_>>().join(" or "),
+            Condition::Not(negated) => format!("not {}", part(negated)),
+        })
     }
 
     fn expression(&self, expression: &Expression) -> String {

@@ -43,6 +43,17 @@ impl Expression {
         slots
     }
 
+    pub fn literals(&self) -> Vec<LiteralId> {
+        let mut literals = Vec::new();
+        self.visit(&mut |term| literals.extend(if let Term::Literal(id) = term { Some(*id) } else { None }));
+        literals
+    }
+
+    /// Whether it is a variable or a constant, and so costs nothing and cannot fail.
+    pub fn is_trivial(&self) -> bool {
+        matches!(self.term, Term::Place(_) | Term::Literal(_) | Term::Constant(_))
+    }
+
     /// The slot, if the expression only reads the value in one.
     pub fn lone_slot(&self) -> Option<(Slot, ValueType)> {
         match self.term {

@@ -70,6 +70,11 @@ impl Finisher {
             Operation::Summarise(summarise) => {
                 self.finish(Arc::make_mut(&mut summarise.nested.steps), &mut BTreeSet::new(), &[]);
             }
+            Operation::Cases(cases) => {
+                for branch in &mut cases.branches {
+                    self.finish(Arc::make_mut(branch), &mut step.binds.iter().copied().collect(), &[]);
+                }
+            }
             Operation::Suspend(call) => {
                 let read = live.iter().chain(&call.results).filter(|slot| !step.binds.contains(slot));
                 let carried =

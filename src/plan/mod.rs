@@ -2,8 +2,10 @@
 //!
 //! [`demand`] finds what each stage must give to the next. [`lower`] turns each pattern into clauses over
 //! [slots](slot), and [`search`] orders them into [steps](step), by the sizes that [`estimate`] reads from
-//! the tables. A plan holds no data and no literal's value, so it can run again until those sizes change.
+//! the tables and the [`selectivity`] of its conditions. A plan is right for any values of the query's literals, so
+//! it can run again until those sizes change.
 
+pub(crate) mod condition;
 mod demand;
 pub(crate) mod edges;
 mod estimate;
@@ -16,6 +18,7 @@ mod lower;
 mod pattern;
 mod pipeline;
 mod search;
+mod selectivity;
 pub(crate) mod slot;
 pub(crate) mod stage;
 pub(crate) mod step;
@@ -37,14 +40,21 @@ use self::liveness::Finisher;
 use self::lower::Lowering;
 use self::pipeline::{Source, SourceKind};
 use self::search::Goal;
+use self::selectivity::Selectivity;
 use self::slot::{Place, Slots};
 use self::stage::{Fetch, Function, Pipeline};
-use crate::analyse::checked::{FunctionId, Query, Var};
+use crate::analyse::checked::{FunctionId, LiteralId, Query, Var};
 use crate::error::Result;
-use crate::store::{TableKey, Version};
+use crate::store::{Direction, TableKey, Version};
+use crate::value::Value;
 
 /// The number of calls for which a function or a subquery is planned.
 const CALLS_AT_ONCE: f64 = 256.0;
+
+/// A plan that costs less than this, in about nanoseconds, is not worth a look at the data.
+const WORTH_SAMPLING: f64 = 1e5;
+/// One that costs less than this is kept for other literals.
+const WORTH_REPLANNING: f64 = 2e6;
 
 #[derive(Debug)]
 pub(crate) struct Plan {
@@ -62,6 +72,9 @@ pub(crate) struct Plan {
     sizes: Vec<(TableKey, usize)>,
     /// The tables whose content the plan relies on.
     stamps: Vec<(TableKey, u64)>,
+    single_valued: Vec<(TableKey, Direction)>,
+    /// The literals that its estimates rest on, if it is worth making again for others.
+    made_for: Vec<(LiteralId, Value)>,
 }
 
 struct Planner<'a> {
@@ -79,46 +92,68 @@ struct Planner<'a> {
 pub(crate) struct Situation<'a> {
     pub version: &'a Version,
     pub given_rows: usize,
+    pub literals: &'a [Value],
     /// A seed for choosing join orders at random.
     pub shuffle: Option<u64>,
     /// Whether each pair of an adjacency comes from just one relation. To find out takes a pass over it.
     pub is_simple: &'a dyn Fn(&Entry) -> Result<bool>,
 }
 
+/// A plan, and what could improve it.
+struct Attempt {
+    plan: Plan,
+    cost: f64,
+    /// The adjacencies that it would have used if they were known to be simple.
+    counted: Catalogue,
+    /// The literals that can be tried on samples.
+    tried: Vec<LiteralId>,
+    has_tests: bool,
+}
+
 impl Plan {
-    /// A named relation that is only counted can be skipped like an unnamed one if no two relations join the
-    /// same players. Where a query costs more than finding that out, it is planned again without them.
+    /// Plans from the sizes of the tables alone. A query that then looks dearer than a look at the data is planned
+    /// again, with samples of the values that it tests, and without the named relations that it only counts. Those
+    /// can be skipped like unnamed ones if no two relations join the same players.
     pub fn new(query: &Query, situation: Situation) -> Result<Self> {
-        let (plan, cost, counted) = Self::attempt(query, situation, HashSet::default())?;
-        let writes = query.pipeline.stages.iter().any(|stage| blocks_of(&stage.action).is_some());
+        let first = Self::attempt(query, situation, false, HashSet::default())?;
+        let is_dearer = |cost: f64| situation.shuffle.is_some() || first.cost > cost;
         let (mut simple, mut stamps) = (HashSet::default(), Vec::new());
-        for entry in counted.entries().iter().filter(|_| !writes) {
+        for entry in first.counted.entries().iter().filter(|_| !writes(query)) {
             let tables = || entry.tables.iter().map(|&key| (key, situation.version.table(key)));
             let size: usize = tables().map(|(_, table)| table.len()).sum();
-            if (situation.shuffle.is_some() || cost > size as f64 * price::PRODUCE)
-                && (situation.is_simple)(entry)?
-            {
+            if is_dearer(size as f64 * price::PRODUCE) && (situation.is_simple)(entry)? {
                 simple.insert(entry.edges.clone());
                 stamps.extend(tables().map(|(key, table)| (key, table.stamp())));
             }
         }
-        if simple.is_empty() {
-            Ok(plan)
-        } else {
-            Ok(Self { stamps, ..Self::attempt(query, situation, simple)?.0 })
+        let samples = first.has_tests && is_dearer(WORTH_SAMPLING);
+        if simple.is_empty() && !samples {
+            return Ok(first.plan);
         }
+        let Attempt { plan, cost, tried, .. } = Self::attempt(query, situation, samples, simple)?;
+        let tried = tried.into_iter().filter(|_| cost > WORTH_REPLANNING);
+        Ok(Self {
+            stamps,
+            made_for: tried.map(|id| (id, situation.literals[id.0].clone())).collect(),
+            ..plan
+        })
     }
 
-    /// A plan, its cost, and the adjacencies that it would have used if they were known to be simple.
     fn attempt(
         query: &Query,
         situation: Situation,
+        samples: bool,
         simple: HashSet<Arc<Edges>>,
-    ) -> Result<(Self, f64, Catalogue)> {
-        let Situation { version, given_rows, shuffle, .. } = situation;
+    ) -> Result<Attempt> {
+        let Situation { version, given_rows, literals, shuffle, .. } = situation;
         let mut planner = Planner {
-            lowering: Lowering::new(query, version, simple),
-            statistics: Statistics::new(version),
+            lowering: Lowering::new(
+                query,
+                version,
+                Selectivity::new(version, samples.then_some(literals)),
+                simple,
+            ),
+            statistics: Statistics::new(version, writes(query)),
             finisher: Finisher::default(),
             functions: query.functions.iter().map(|_| None).collect(),
             started: vec![false; query.functions.len()],
@@ -148,15 +183,23 @@ impl Plan {
             given_rows,
             sizes: planner.statistics.seen.into_iter().collect(),
             stamps: Vec::new(),
+            single_valued: planner.statistics.single_valued.into_iter().collect(),
+            made_for: Vec::new(),
         };
-        Ok((plan, cost, planner.lowering.counted))
+        let Selectivity { tried, has_tests, .. } = planner.lowering.selectivity;
+        Ok(Attempt { plan, cost, counted: planner.lowering.counted, tried, has_tests })
     }
 
     /// Whether the plan is still right, and the sizes that it was made for are about right.
-    pub fn suits(&self, version: &Version, given_rows: usize) -> bool {
+    pub fn suits(&self, version: &Version, given_rows: usize, literals: &[Value]) -> bool {
         let near = |then: usize, now: usize, factor: usize| then.max(now) <= factor * then.min(now) + 8;
         near(self.given_rows, given_rows, 8)
             && self.stamps.iter().all(|&(key, stamp)| version.table(key).stamp() == stamp)
+            && self
+                .single_valued
+                .iter()
+                .all(|&(key, direction)| version.table(key).is_single_valued(direction))
+            && self.made_for.iter().all(|(id, value)| literals[id.0] == *value)
             && self.sizes.iter().all(|&(key, len)| near(len, version.table(key).len(), 2))
     }
 
@@ -169,6 +212,10 @@ impl Plan {
     pub fn place(&self, variable: Var) -> Place {
         self.places[&variable]
     }
+}
+
+fn writes(query: &Query) -> bool {
+    query.pipeline.stages.iter().any(|stage| blocks_of(&stage.action).is_some())
 }
 
 /// Runs work that recurses as deeply as a query nests, on a new stretch of stack if little is left.

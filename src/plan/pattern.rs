@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use regex::Regex;
-
+use super::condition::Condition;
 use super::edges::EdgesId;
 use super::expression::Expression;
 use super::slot::{Place, Slot};
 use crate::analyse::checked::{FunctionId, MetadataQuery, TypeSet};
 use crate::error::Span;
-use crate::value::{Comparator, ValueType, Word};
+use crate::value::{ValueType, Word};
 
 /// Clauses that must all hold.
 pub(crate) type Pattern = Vec<Clause>;
@@ -64,14 +63,11 @@ pub(crate) enum Atom {
         value_type: ValueType,
         expression: Arc<Expression>,
     },
-    Compare {
-        left: Arc<Expression>,
-        comparator: Comparator,
-        right: Arc<Expression>,
-    },
-    Like {
-        text: Arc<Expression>,
-        pattern: Regex,
+    /// An `==` can also bind one side to the other.
+    Test {
+        condition: Arc<Condition>,
+        /// The estimated share of rows that pass.
+        selectivity: f64,
     },
     Call(Call),
     /// If `disjoint`, no row satisfies two branches.

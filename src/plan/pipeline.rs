@@ -115,7 +115,10 @@ impl Planner<'_> {
             }
             Action::Select => return Ok(()),
             Action::Distinct if around.demand.goal == Goal::Set => return Ok(()),
-            Action::Distinct => Work::Distinct(slots_of(&self.lowering.places(around.before)).into()),
+            Action::Distinct => {
+                let slots = slots_of(&self.lowering.places(around.before));
+                Work::Distinct { streams: around.demand.is_limited || slots.is_empty(), slots: slots.into() }
+            }
             Action::Sort(keys) => {
                 let keys =
                     keys.iter().map(|key| (self.lowering.place(key.variable), key.descending)).collect();
@@ -128,7 +131,7 @@ impl Planner<'_> {
             Action::Put(pattern, blocks) => return self.put(pattern, blocks, stage, around, draft),
             Action::Insert(_) | Action::Update(_) | Action::Delete(_) => Work::Write(self.write(around)),
         };
-        if matches!(work, Work::Distinct(_) | Work::Reduce(_) | Work::Write(_)) {
+        if matches!(work, Work::Distinct { .. } | Work::Reduce(_) | Work::Write(_)) {
             trace(draft);
         }
         let carried = self.carried(around.demand_before, draft);

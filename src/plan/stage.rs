@@ -29,7 +29,11 @@ pub(crate) struct Stage {
 pub(crate) enum Work {
     /// Consecutive stages that treat each row by itself.
     Steps(Steps),
-    Distinct(Arc<[Slot]>),
+    Distinct {
+        slots: Arc<[Slot]>,
+        /// Whether it gives each new row at once, on one thread, for a reader that may stop early.
+        streams: bool,
+    },
     Sort(Sort),
     Offset(u64),
     Limit(u64),
@@ -51,7 +55,7 @@ pub(crate) struct Reduce {
     pub reductions: Vec<Reduction>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Reduction {
     pub reducer: Reducer,
     pub input: Option<Place>,

@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use regex::Regex;
-
+use super::condition::Condition;
 use super::edges::IndexId;
 use super::expression::Expression;
 use super::pattern::Call;
 use super::slot::Slot;
 use crate::analyse::checked::TypeSet;
-use crate::value::{Comparator, ValueType, Word};
+use crate::value::{ValueType, Word};
 
 /// Steps to run one after another.
 pub(crate) type Steps = Arc<[Step]>;
@@ -68,21 +67,14 @@ pub(crate) enum Operation {
         value_type: ValueType,
         expression: Arc<Expression>,
     },
-    Compare {
-        left: Arc<Expression>,
-        comparator: Comparator,
-        right: Arc<Expression>,
-    },
-    Like {
-        text: Arc<Expression>,
-        pattern: Regex,
-    },
+    Filter(Arc<Condition>),
     /// Results that the step does not bind must equal what their slots hold.
     Call(Call),
     /// A call within a cycle. Its rows leave the plan, to wait for the fixpoint at the site with this step's id.
     Suspend(Call),
     /// Each branch in turn.
     Or(Vec<Steps>),
+    Cases(Cases),
     /// Also passes on each row that has no answer, with the step's slots missing.
     Try(Nested),
     Summarise(Summarise),
@@ -157,6 +149,18 @@ pub(crate) struct Nested {
     pub steps: Steps,
 }
 
+/// An `or` or a `try` in which each branch gives a row one answer at most. Equal answers count once, and the rows
+/// keep their order.
+#[derive(Clone, Debug)]
+pub(crate) struct Cases {
+    /// They run on rows numbered in `origin`, which have only the `inputs`.
+    pub branches: Vec<Steps>,
+    pub origin: Slot,
+    pub inputs: Vec<Slot>,
+    /// Whether a row with no answer is passed on, with the step's slots missing.
+    pub is_optional: bool,
+}
+
 /// Counts each row's answers to a pattern that reads only `inputs`.
 #[derive(Clone, Debug)]
 pub(crate) struct Summarise {
@@ -171,7 +175,7 @@ pub(crate) struct Summarise {
 impl Operation {
     pub fn nested(&self) -> &[Steps] {
         match self {
-            Self::Or(branches) => branches,
+            Self::Or(branches) | Self::Cases(Cases { branches, .. }) => branches,
             Self::Try(nested)
             | Self::Distinct(nested, _)
             | Self::Ordered(nested)
@@ -197,8 +201,9 @@ impl Operation {
             | Self::Copy { from: slot, .. } => vec![*slot],
             Self::Same(left, right) => vec![*left, *right],
             Self::Differ(pairs) => pairs.iter().flat_map(|&(left, right)| [left, right]).collect(),
-            Self::Compute { expression, .. } | Self::Like { text: expression, .. } => expression.slots(),
-            Self::Compare { left, right, .. } => [left.slots(), right.slots()].concat(),
+            Self::Compute { expression, .. } => expression.slots(),
+            Self::Filter(condition) => condition.slots(),
+            Self::Cases(cases) => cases.inputs.clone(),
             Self::Call(call) | Self::Suspend(call) => [&call.arguments[..], &call.results].concat(),
             Self::Summarise(summarise) => summarise.inputs.clone(),
             Self::Trace => vec![Slot::GIVEN_ROW],

@@ -126,6 +126,24 @@ impl Table {
         scaled.min(bounds.width().saturating_add(1)) as usize
     }
 
+    /// Whether it is certain that no key has two values. It reads no data.
+    pub fn is_single_valued(&self, direction: Direction) -> bool {
+        let Content { runs, overlay, .. } = self.content();
+        let ([run], true) = (&runs[..], overlay.is_empty()) else { return false };
+        let run = if direction == Direction::Forward { Some(run) } else { run.transposed_if_kept() };
+        run.is_some_and(Run::is_single_valued)
+    }
+
+    /// Up to `count` values, evenly spaced in the order of their keys. A few may have been deleted.
+    pub fn sample(&self, count: usize) -> Result<Vec<Word>> {
+        let Some(largest) = self.content().runs.iter().max_by_key(|run| run.len()) else {
+            return Ok(Vec::new());
+        };
+        let values = largest.view()?.values;
+        let count = count.min(values.len());
+        Ok((0..count).map(|at| values.get(at * values.len() / count)).collect())
+    }
+
     /// Tables with equal stamps have equal content, throughout the process.
     pub fn stamp(&self) -> u64 {
         self.content().stamp

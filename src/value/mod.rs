@@ -37,8 +37,8 @@ pub use decimal::Decimal;
 pub(crate) use display::{abridge, quote};
 pub use duration::Duration;
 pub(crate) use pack::{
-    INLINE_FROM, Packed, Word, double_to_word, integer_to_word, is_pooled, shift_datetime, word_to_double,
-    word_to_integer,
+    DECIMAL_SCALE, INLINE_FROM, Packed, Word, double_to_word, integer_to_word, is_pooled, shift_datetime,
+    word_to_double, word_to_integer,
 };
 pub(crate) use parse::unquote;
 pub(crate) use reduce::{Accumulator, Reducer};

@@ -29,7 +29,8 @@ pub(crate) type Word = u64;
 pub(crate) const INLINE_FROM: Word = 1 << 48;
 
 const SIGN: u64 = 1 << 63;
-const DECIMAL_SCALE: u64 = 1_000_000;
+/// A decimal's word counts this many steps to 1.
+pub(crate) const DECIMAL_SCALE: u64 = 1_000_000;
 
 /// Within this many seconds of 1970 (from 1685 to 2254) a tick is a nanosecond; beyond, a millisecond.
 const FINE_SECONDS: i64 = 9_000_000_000;

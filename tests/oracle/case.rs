@@ -36,6 +36,7 @@ pub struct Settings {
     batch_rows: usize,
     index_after: f64,
     join_order: Option<u64>,
+    is_portable: bool,
 }
 
 impl Settings {
@@ -45,11 +46,13 @@ impl Settings {
             batch_rows: [1, 3, 16, 2048][rng.usize(..4)],
             index_after: [0.0, 0.5, f64::INFINITY][rng.usize(..3)],
             join_order: rng.bool().then(|| rng.u64(..1000)),
+            is_portable: rng.bool(),
         }
     }
 
     pub fn options(self) -> Options {
         let options = Options::new().durability(Durability::Eventual).threads(self.threads);
+        let options = if self.is_portable { options.portable_kernels() } else { options };
         options.tuning(self.batch_rows, self.index_after, self.join_order)
     }
 }

@@ -11,6 +11,7 @@ mod case;
 mod compare;
 mod evaluate;
 mod generate;
+mod kernels;
 mod model;
 mod print;
 mod query;

@@ -5,7 +5,6 @@
 
 mod reduce;
 mod sort;
-mod totals;
 
 use std::sync::Arc;
 
@@ -14,8 +13,8 @@ use super::flow::Flow;
 use super::operator::{Output, Rows, Scope, Slices};
 use super::tuples::Tuples;
 use crate::error::Result;
-use crate::plan::slot::Slot;
-use crate::plan::stage::{Stage, Work};
+use crate::plan::slot::{Slot, slots_of};
+use crate::plan::stage::{Reduce, Stage, Work};
 
 /// A longer chain of streaming stages is cut, since dropping it takes native stack.
 const LONGEST_CHAIN: usize = 64;
@@ -36,7 +35,11 @@ pub(super) fn run(stages: &[Stage], mut flow: Flow, calls: Option<usize>, scope:
         let counters = |count: u64| vec![count; calls.unwrap_or(1)];
         flow = match &stage.work {
             Work::Steps(steps) => flow.then(steps),
-            Work::Distinct(slots) => {
+            Work::Distinct { slots, streams: false } => {
+                let distinct = || reduce::reduce(slots, &[], flow, calls, scope);
+                Flow::of(scope.job.measure(stage.id, distinct, Output::rows_at_hand)?)
+            }
+            Work::Distinct { slots, streams: true } => {
                 let slots: Arc<[Slot]> = slots.iter().copied().chain(calls.map(|_| Slot::CALL)).collect();
                 stream(flow, Filter::Distinct(Tuples::new(slots.len(), scope.job.budget.charge()), slots))
             }
@@ -47,11 +50,11 @@ pub(super) fn run(stages: &[Stage], mut flow: Flow, calls: Option<usize>, scope:
             }
             Work::Sort(sort) => {
                 let sort = || sort::sort(sort, &stage.carried, flow, calls.is_some(), scope);
-                in_memory(scope.job.measure(stage.id, sort, |sorted| sorted.0.len())?)
+                Flow::of(scope.job.measure(stage.id, sort, Output::rows_at_hand)?)
             }
-            Work::Reduce(reduce) => {
-                let reduce = || reduce::reduce(reduce, flow, calls, scope);
-                in_memory(scope.job.measure(stage.id, reduce, |reduced| reduced.0.len())?)
+            Work::Reduce(Reduce { groups, reductions }) => {
+                let reduce = || reduce::reduce(&slots_of(groups), reductions, flow, calls, scope);
+                Flow::of(scope.job.measure(stage.id, reduce, Output::rows_at_hand)?)
             }
             Work::Write(_) => flow,
         };

@@ -1,6 +1,6 @@
 //! The steps of a plan: each maps one batch of rows to any number of others.
 
-pub(super) mod compare;
+pub(super) mod cases;
 mod expand;
 pub(super) mod extend;
 mod intersect;
@@ -9,5 +9,4 @@ pub(super) mod scan;
 pub(super) mod search;
 pub(super) mod summarise;
 
-pub(super) use self::compare::rows_comparing;
 pub(super) use self::expand::{Supply, expand};

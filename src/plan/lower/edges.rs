@@ -2,6 +2,7 @@
 
 use super::{Builder, Lowering};
 use crate::analyse::checked::{Conjunction, Player, TypeSet, Var};
+use crate::plan::condition::Condition;
 use crate::plan::edges::{Edges, RolePair};
 use crate::plan::expression::{Expression, Term};
 use crate::plan::pattern::{Atom, Pattern};
@@ -54,15 +55,19 @@ impl Lowering<'_> {
         let (schema, owners) = (self.schema, self.types(conjunction, owner));
         let tables = |attribute: TypeId| {
             let owners = owners.iter().filter(|&&owner| schema.can(Verb::Owns, owner, attribute));
-            Edges::Stored(owners.map(|&owner| TableKey::Has { owner, attribute }).collect())
+            owners.map(|&owner| TableKey::Has { owner, attribute }).collect::<Vec<_>>()
         };
         let (from, to) = (self.place(owner).word, self.place(attribute));
         match (to.holds, to.tag) {
-            (Holds::Attribute(id, _), _) => self.edge(tables(id), from, to.word, &mut builder.clauses),
+            (Holds::Attribute(id, value_type), _) => {
+                let tables = tables(id);
+                self.selectivity.add_source(to.word, &tables, value_type);
+                self.edge(Edges::Stored(tables), from, to.word, &mut builder.clauses);
+            }
             (_, tag) => {
                 let valued =
                     self.types(conjunction, attribute).iter().filter(|&&id| schema.value_type(id).is_some());
-                let sets = valued.map(|&id| (id, tables(id))).collect();
+                let sets = valued.map(|&id| (id, Edges::Stored(tables(id)))).collect();
                 let selector = tag.unwrap_or_else(|| self.slots.fresh());
                 self.edge_by_type(sets, selector, [from, to.word], &mut builder.clauses);
             }
@@ -239,7 +244,7 @@ impl Lowering<'_> {
         let text = bytes.iter().fold(String::from("0x"), |text, byte| text + &format!("{byte:02x}"));
         let string = |term| Expression { term, value_type: Some(ValueType::String), span: None }.into();
         let (left, right) = (string(Term::Iid(place)), string(Term::Constant(Value::String(text))));
-        builder.clauses.push(self.clause(Atom::Compare { left, comparator: Comparator::Equal, right }));
+        builder.clauses.push(self.test(Condition::Compare { left, comparator: Comparator::Equal, right }));
     }
 }
 

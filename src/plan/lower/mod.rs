@@ -4,6 +4,7 @@
 //! stage ensures is left out, and a relation that only connects two players becomes one edge.
 
 mod calls;
+mod conditions;
 mod edges;
 mod nested;
 pub(super) mod usage;
@@ -13,9 +14,11 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
+use super::condition::Condition;
 use super::edges::{Catalogue, Edges};
 use super::expression::{Expression, Term};
 use super::pattern::{Atom, Callee, Clause, Pattern};
+use super::selectivity::Selectivity;
 use super::slot::{Holds, Place, Slot, Slots, type_word};
 use super::with_stack;
 use crate::analyse::checked::{self, Conjunction, Constraint, Domain, Query, TypeSet, Var};
@@ -33,6 +36,7 @@ pub(super) struct Lowering<'a> {
     pub schema: &'a Schema,
     pub slots: Slots,
     pub catalogue: Catalogue,
+    pub selectivity: Selectivity<'a>,
     /// The entity and relation types that a slot can hold, for estimates.
     pub object_types: HashMap<Slot, TypeSet>,
     /// The call cycle of the function being lowered.
@@ -78,13 +82,19 @@ struct Builder {
 }
 
 impl<'a> Lowering<'a> {
-    pub fn new(query: &'a Query, version: &'a Version, simple: HashSet<Arc<Edges>>) -> Self {
+    pub fn new(
+        query: &'a Query,
+        version: &'a Version,
+        selectivity: Selectivity<'a>,
+        simple: HashSet<Arc<Edges>>,
+    ) -> Self {
         Self {
             query,
             version,
             schema: version.schema(),
             slots: Slots::new(),
             catalogue: Catalogue::default(),
+            selectivity,
             object_types: HashMap::default(),
             cycle: None,
             distinct_calls: true,
@@ -162,11 +172,17 @@ impl<'a> Lowering<'a> {
         if conjunction.types.values().any(TypeSet::is_empty) {
             return self.impossible(conjunction);
         }
-        for constraint in &conjunction.constraints {
+        // A test is estimated from the table that binds its variable, wherever that `has` is written.
+        let is_test = |constraint: &&Constraint| {
+            matches!(constraint, Constraint::Compare { .. } | Constraint::Like { .. })
+        };
+        let (tests, others): (Vec<_>, Vec<_>) = conjunction.constraints.iter().partition(is_test);
+        for constraint in others.into_iter().chain(tests) {
             self.constraint(constraint, conjunction, &mut builder);
         }
         self.restrict(conjunction, &mut builder);
         with_stack(|| self.nested(conjunction, &mut builder));
+        self.join_tests(&mut builder.clauses);
         nested::wait_for_optionals(&mut builder.clauses);
         builder.clauses
     }
@@ -179,7 +195,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn constraint(&mut self, constraint: &Constraint, conjunction: &Conjunction, builder: &mut Builder) {
-        let atom = match constraint {
+        let condition = match constraint {
             Constraint::Has { owner, attribute } => {
                 return self.has(*owner, *attribute, conjunction, builder);
             }
@@ -204,13 +220,13 @@ impl<'a> Lowering<'a> {
             Constraint::Metadata { query, arguments, results, span } => {
                 return self.metadata(*query, arguments, results, *span, builder);
             }
-            Constraint::Compare { left, comparator, right } => Atom::Compare {
+            Constraint::Compare { left, comparator, right } => Condition::Compare {
                 left: self.expression(left).into(),
                 comparator: *comparator,
                 right: self.expression(right).into(),
             },
             Constraint::Like { text, pattern } => {
-                Atom::Like { text: self.expression(text).into(), pattern: pattern.clone() }
+                Condition::Like { text: self.expression(text).into(), pattern: pattern.clone() }
             }
             Constraint::Let { variable, expression } => {
                 let (place, expression) = (self.place(*variable), self.expression(expression));
@@ -221,7 +237,7 @@ impl<'a> Lowering<'a> {
             | Constraint::Not { .. }
             | Constraint::Try { .. } => return,
         };
-        builder.clauses.push(self.clause(atom));
+        builder.clauses.push(self.test(condition));
     }
 
     fn assign(&mut self, place: Place, expression: Expression, clauses: &mut Pattern) {
@@ -328,10 +344,13 @@ impl<'a> Lowering<'a> {
             Atom::OfType { slot, .. } | Atom::OneOf { slot, .. } => (vec![*slot], Vec::new(), false),
             Atom::Differ(pairs) => (Vec::new(), pairs.iter().flat_map(|&(a, b)| [a, b]).collect(), false),
             Atom::Let { slot, expression, .. } => (vec![*slot], expression.slots(), expression.is_partial()),
-            Atom::Compare { left, right, .. } => {
-                ([left.slots(), right.slots()].concat(), Vec::new(), left.is_partial() || right.is_partial())
+            Atom::Test { condition, .. } => {
+                let guarded = condition.expressions().into_iter().any(Expression::is_partial);
+                match **condition {
+                    Condition::Compare { .. } => (condition.slots(), Vec::new(), guarded),
+                    _ => (Vec::new(), condition.slots(), guarded),
+                }
             }
-            Atom::Like { text, .. } => (Vec::new(), text.slots(), false),
             Atom::Call(call) => {
                 (call.results.clone(), call.arguments.clone(), self.takes_values(&call.callee))
             }

@@ -50,7 +50,8 @@ impl Lowering<'_> {
                 binds.iter().copied().filter(|variable| !self.scope.skipped.contains(variable)).collect();
             let binds = slots_of(&self.places(&binds));
             let clause = self.enclose(atom, |slot| shared.contains(&slot), &binds);
-            builder.clauses.push(self.simplify(clause));
+            let clause = self.simplify(clause);
+            self.add_nested(clause, &mut builder.clauses);
         }
         self.scope.outer = outer;
     }

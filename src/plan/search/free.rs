@@ -5,6 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::{Fragment, Search, Setting};
+use crate::plan::condition::Condition;
 use crate::plan::edges::{EdgesId, IndexId};
 use crate::plan::estimate::{CACHED_KEYS, price};
 use crate::plan::expression::{Expression, determines};
@@ -109,36 +110,39 @@ impl Search<'_, '_> {
                 fragment
             }
             Atom::Let { slot, value_type, expression } => compute(*slot, *value_type, expression),
-            Atom::Compare { left, comparator, right } if ready => {
-                let (cost, fanout) = match comparator {
-                    Comparator::Equal => (price::FILTER, 0.01),
-                    Comparator::NotEqual => (price::FILTER, 0.95),
-                    Comparator::Contains => (price::TEXT, 0.1),
-                    _ => (
-                        if left.value_type == Some(ValueType::String) { price::TEXT } else { price::FILTER },
-                        0.35,
-                    ),
+            Atom::Test { condition, selectivity } if ready => {
+                let cost = price::FILTER + self.test_price(condition);
+                filter(Operation::Filter(condition.clone()), cost, *selectivity)
+            }
+            Atom::Test { condition, selectivity } => {
+                let Condition::Compare { left, comparator: Comparator::Equal, right } = &**condition else {
+                    return None;
                 };
-                filter(
-                    Operation::Compare { left: left.clone(), comparator: *comparator, right: right.clone() },
-                    cost,
-                    fanout,
-                )
+                let (slot, value_type, source) =
+                    [(left, right), (right, left)].into_iter().find_map(|(target, source)| {
+                        let (slot, value_type) =
+                            target.lone_slot().filter(|&(slot, _)| !self.is_bound(slot))?;
+                        let known =
+                            determines(source.value_type, value_type) && self.all_bound(&source.slots());
+                        known.then_some((slot, value_type, source))
+                    })?;
+                if self.lowering.selectivity.is_sampled(slot) && clause.slots == [slot] {
+                    self.frequencies.insert(slot, *selectivity);
+                }
+                compute(slot, value_type, source)
             }
-            Atom::Compare { left, comparator: Comparator::Equal, right } => {
-                [(left, right), (right, left)].into_iter().find_map(|(target, source)| {
-                    let (slot, value_type) = target.lone_slot().filter(|&(slot, _)| !self.is_bound(slot))?;
-                    let known = determines(source.value_type, value_type) && self.all_bound(&source.slots());
-                    known.then(|| compute(slot, value_type, source))
-                })?
-            }
-            Atom::Like { text, pattern } => filter(
-                Operation::Like { text: text.clone(), pattern: pattern.clone() },
-                2.0 * price::TEXT,
-                0.1,
-            ),
             _ => return None,
         })
+    }
+
+    /// A dear test of an attribute with few values is remembered for each of them.
+    fn test_price(&self, condition: &Condition) -> f64 {
+        match condition.slots()[..] {
+            [slot] if self.lowering.selectivity.distinct(slot).is_some_and(|values| values < CACHED_KEYS) => {
+                condition.price().min(price::HASH)
+            }
+            _ => condition.price(),
+        }
     }
 
     fn chance_of_equal(&self, slot: Slot) -> f64 {
@@ -149,11 +153,13 @@ impl Search<'_, '_> {
     fn check(&mut self, edges: EdgesId, from: Slot, to: Slot, wanted: bool, setting: Setting) -> Fragment {
         let index = IndexId { edges, direction: Direction::Forward };
         let ends = [(List { index, key: from }, to), (List { index: index.reversed(), key: to }, from)];
+        let (frequency, forward_fanout) = (self.frequencies.get(&to).copied(), self.size(index).fanout());
         let [forward, reverse] = ends.map(|(list, value)| {
             let size = self.size(list.index);
             let search = (size.pairs / size.keys).log2().max(0.0) * 1.5;
             let cost = self.lookup_price(list, setting) + price::FILTER + search;
-            let fanout = if wanted { size.density() } else { 1.0 - size.density().min(0.9) };
+            let density = frequency.map_or(size.density(), |frequency| (frequency * forward_fanout).min(1.0));
+            let fanout = if wanted { density } else { 1.0 - density.min(0.9) };
             Fragment::of(Operation::Check { list, value, wanted }, Vec::new(), cost, fanout)
         });
         let reversed = self.random().map_or(reverse.cost < forward.cost, |random| random % 2 == 0);

@@ -6,6 +6,8 @@
 //! joined with the rest: that pushes aggregates through joins. Within a part, each way to bind a slot is
 //! tried, with the results remembered, until a budget runs out; after that the choice is greedy.
 
+mod constants;
+mod dependencies;
 mod free;
 mod moves;
 mod nested;
@@ -48,6 +50,8 @@ pub(super) enum Need {
     Kept,
     /// It is not read, but each of its values is a different answer.
     Counted,
+    /// It is existential, but has one value for each answer, and so never repeats a row.
+    Determined,
 }
 
 pub(super) type Needs = HashMap<Slot, Need>;
@@ -68,7 +72,7 @@ struct Setting<'a> {
 impl Setting<'_> {
     fn is_hidden(&self, slot: Slot) -> bool {
         match self.needs.get(&slot) {
-            Some(Need::Counted) => self.goal == Goal::Set,
+            Some(Need::Counted | Need::Determined) => self.goal == Goal::Set,
             need => need.is_none(),
         }
     }
@@ -76,7 +80,7 @@ impl Setting<'_> {
     fn is_enumerated(&self, slot: Slot) -> bool {
         match self.needs.get(&slot) {
             Some(Need::Counted) => matches!(self.goal, Goal::Rows | Goal::Repeats),
-            need => need.is_some(),
+            need => need == Some(&Need::Kept),
         }
     }
 
@@ -135,6 +139,8 @@ pub(super) struct Search<'a, 'q> {
     /// Set when join orders are to be random.
     shuffle: &'a mut Option<u64>,
     bound: HashSet<Slot>,
+    /// For each attribute that is set to a constant, the share of its ownerships that have that value.
+    frequencies: HashMap<Slot, f64>,
     solved: HashMap<Problem, Option<Fragment>>,
     budget: usize,
 }
@@ -152,6 +158,7 @@ impl<'a, 'q> Search<'a, 'q> {
             functions,
             shuffle,
             bound: HashSet::default(),
+            frequencies: HashMap::default(),
             solved: HashMap::default(),
             budget: BUDGET,
         }
@@ -167,7 +174,18 @@ impl<'a, 'q> Search<'a, 'q> {
         rows: f64,
     ) -> Option<Fragment> {
         self.bound.extend(bound);
-        self.pattern(clauses.iter().collect(), Setting { needs, goal, rows, lead: None, depth: 0 })
+        let needs = &self.with_determined(clauses, needs.clone());
+        let mut planned =
+            self.pattern(clauses.iter().collect(), Setting { needs, goal, rows, lead: None, depth: 0 })?;
+        constants::bind_late(&mut planned.steps);
+        Some(planned)
+    }
+
+    fn with_determined(&mut self, clauses: &[Clause], mut needs: Needs) -> Needs {
+        for slot in self.determined(&clauses.iter().collect::<Vec<_>>(), |slot| needs.contains_key(&slot)) {
+            needs.entry(slot).or_insert(Need::Determined);
+        }
+        needs
     }
 
     /// Plans any clauses, and leaves the bound slots as they were.
@@ -325,7 +343,11 @@ impl<'a, 'q> Search<'a, 'q> {
     /// The size of the index of a list, for the keys that the rows have.
     fn list_size(&mut self, list: List, setting: Setting) -> Size {
         let size = self.size(list.index);
-        if setting.lead == Some(list) { Size { key_domain: size.keys, ..size } } else { size }
+        match self.frequencies.get(&list.key) {
+            Some(frequency) => Size { key_domain: frequency.recip(), ..size },
+            None if setting.lead == Some(list) => Size { key_domain: size.keys, ..size },
+            None => size,
+        }
     }
 
     fn size(&mut self, index: IndexId) -> Size {

@@ -1,16 +1,18 @@
 //! The ways to bind a part's next slots from indexes: extend the rows, or scan.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::{Fragment, Search, Setting};
+use crate::plan::condition::Condition;
 use crate::plan::edges::{Edges, IndexId};
 use crate::plan::estimate::price;
-use crate::plan::expression::determines;
+use crate::plan::expression::{Expression, determines};
 use crate::plan::pattern::{Atom, Clause};
 use crate::plan::slot::Slot;
 use crate::plan::step::{Bounds, Extend, List, Operation, Scan, Summary};
 use crate::store::Direction;
-use crate::value::Comparator;
+use crate::value::{Comparator, ValueType};
 
 /// With more rows than this, a whole index is scanned for each only if nothing else can be done.
 const FEW_ROWS: f64 = 16.0;
@@ -148,6 +150,7 @@ impl Search<'_, '_> {
                 + if is_functional { produced * price::PRODUCE } else { (0.5 + produced) * price::EXPAND };
             let fragment = Fragment::of(Operation::Extend(extend), vec![slot], cost, fanout);
             Move {
+                may_multiply: !self.is_single_valued(shortest.index),
                 marks_repeats: true,
                 repeat_share: if is_functional { 0.1 } else { 1.0 },
                 ..Move::new(fragment, leads.clauses)
@@ -188,12 +191,9 @@ impl Search<'_, '_> {
                 fanout *= if position < lists.len() { size.density() } else { 1.0 - size.density().min(0.9) };
             }
         }
+        let hidden = setting.is_hidden(slot) && !self.is_single_valued(lists[0].index);
         let (excluded, unequal) = (leads.excluded.clone(), leads.unequal.clone());
-        (
-            Extend { slot, lists, excluded, unequal, summary: None, hidden: setting.is_hidden(slot) },
-            cost,
-            fanout,
-        )
+        (Extend { slot, lists, excluded, unequal, summary: None, hidden }, cost, fanout)
     }
 
     /// The share of `domain` words that have the slot's types.
@@ -207,13 +207,12 @@ impl Search<'_, '_> {
         index: IndexId,
         key: Slot,
         value: Slot,
-        bounds: Option<Bounds>,
+        bounds: Option<(Bounds, f64)>,
         clause: &Clause,
         setting: Setting,
     ) -> [Move; 2] {
         let size = self.size(index);
-        let limits = bounds.iter().flat_map(|bounds| [&bounds.lower, &bounds.upper]).flatten().count();
-        let within = 0.35_f64.powi(limits as i32);
+        let (bounds, within) = bounds.map_or((None, 1.0), |(bounds, within)| (Some(bounds), within));
         let key_share = self.share(key, size.key_domain);
         // Sorting a set by its other end takes time, if the store does not hold it that way.
         let derived = !matches!(*self.lowering.catalogue.get(index.edges).edges, Edges::Stored(_));
@@ -226,9 +225,9 @@ impl Search<'_, '_> {
             keys,
             vec![key],
             size.key_domain.min(2.0 * size.keys) * within * per_row,
-            size.keys * within * key_share,
+            size.keys * key_share,
         );
-        let fanout = size.pairs * within * key_share * self.share(value, size.value_domain);
+        let fanout = size.pairs * key_share * self.share(value, size.value_domain);
         let pairs = Fragment::of(
             Operation::Scan(scan),
             vec![key, value],
@@ -251,30 +250,41 @@ impl Search<'_, '_> {
         ]
     }
 
-    /// The limits that comparisons with known values set on unbound slots whose words are in value order.
-    fn bounds(&self, clauses: &[&Clause]) -> BTreeMap<Slot, Bounds> {
-        let mut all: BTreeMap<Slot, Bounds> = BTreeMap::new();
-        for clause in clauses.iter().filter(|clause| !clause.guarded && self.all_bound(&clause.needs)) {
-            let Atom::Compare { left, comparator, right } = &clause.atom else { continue };
-            for (target, comparator, limit) in
-                [(left, Some(*comparator), right), (right, comparator.flipped(), left)]
+    /// The limits that comparisons with known values set on unbound slots whose words are in value order, each with
+    /// the share of rows that pass those tests.
+    fn bounds(&self, clauses: &[&Clause]) -> BTreeMap<Slot, (Bounds, f64)> {
+        let mut all = BTreeMap::new();
+        for clause in clauses.iter().filter(|clause| !clause.guarded) {
+            let Atom::Test { condition, selectivity } = &clause.atom else { continue };
+            let [slot] = self.unbound(&clause.slots)[..] else { continue };
+            for (position, (value_type, is_lower, limit)) in
+                condition.conjuncts().iter().filter_map(|test| limit(test, slot)).enumerate()
             {
-                let Some((slot, value_type)) = target.lone_slot() else { continue };
-                if value_type.is_always_pooled()
-                    || !determines(limit.value_type, value_type)
-                    || !self.all_bound(&limit.slots())
-                {
-                    continue;
-                }
-                let is_lower = match comparator {
-                    Some(Comparator::Greater | Comparator::GreaterOrEqual) => true,
-                    Some(Comparator::Less | Comparator::LessOrEqual) => false,
-                    _ => continue,
-                };
-                let bounds = all.entry(slot).or_insert(Bounds { value_type, lower: None, upper: None });
+                let (bounds, within) =
+                    all.entry(slot).or_insert((Bounds { value_type, lower: None, upper: None }, 1.0));
                 *(if is_lower { &mut bounds.lower } else { &mut bounds.upper }) = Some(limit.clone());
+                *within *= if position == 0 { *selectivity } else { 1.0 };
             }
         }
         all
     }
+}
+
+/// The slot's type, whether the test limits it from below, and to what.
+fn limit(test: &Condition, slot: Slot) -> Option<(ValueType, bool, &Arc<Expression>)> {
+    let Condition::Compare { left, comparator, right } = test else { return None };
+    [(left, Some(*comparator), right), (right, comparator.flipped(), left)].into_iter().find_map(
+        |(target, comparator, limit)| {
+            let (_, value_type) = target.lone_slot().filter(|lone| lone.0 == slot)?;
+            let is_lower = match comparator? {
+                Comparator::Greater | Comparator::GreaterOrEqual => true,
+                Comparator::Less | Comparator::LessOrEqual => false,
+                _ => return None,
+            };
+            let is_usable = !value_type.is_always_pooled()
+                && determines(limit.value_type, value_type)
+                && !limit.slots().contains(&slot);
+            is_usable.then_some((value_type, is_lower, limit))
+        },
+    )
 }

@@ -4,7 +4,7 @@ use super::moves::Move;
 use super::{Fragment, Goal, Need, Needs, Search, Setting};
 use crate::plan::estimate::price;
 use crate::plan::pattern::{Atom, Call, Callee, Clause, Pattern};
-use crate::plan::step::{Operation, Summary};
+use crate::plan::step::{Cases, Operation, Steps, Summary};
 
 /// The rows that a recursive call is taken to give, for want of better knowledge.
 const RECURSIVE_FANOUT: f64 = 20.0;
@@ -21,7 +21,11 @@ impl Search<'_, '_> {
             Atom::Or { branches, disjoint } => {
                 (self.disjunction(branches, *disjoint, clause, setting)?, true)
             }
-            Atom::Try(pattern) => (self.optional(pattern, clause, setting)?, true),
+            Atom::Try(pattern) => {
+                let fragment = self.optional(pattern, clause, setting)?;
+                let may_multiply = !matches!(fragment.steps[0].operation, Operation::Cases(_));
+                (fragment, may_multiply)
+            }
             Atom::Not(pattern) => {
                 let inside = Setting { needs: &Needs::default(), goal: Goal::Set, ..setting };
                 let plan =
@@ -72,6 +76,9 @@ impl Search<'_, '_> {
             planned.push(branch.steps.into());
         }
         let binds = self.unbound(&clause.slots);
+        if !disjoint && planned.iter().all(|branch: &Steps| self.never_multiply(branch)) {
+            return Some(self.cases(planned, false, clause, cost, fanout.min(1.0)));
+        }
         let leaves_hidden = binds.iter().any(|&slot| setting.is_hidden(slot));
         let mut fragment = Fragment::of(Operation::Or(planned), binds, cost, fanout);
         // Where the move binds an existential slot, whoever makes it removes all the repeats.
@@ -84,10 +91,26 @@ impl Search<'_, '_> {
 
     fn optional(&mut self, pattern: &Pattern, clause: &Clause, setting: Setting) -> Option<Fragment> {
         let goal = if setting.goal == Goal::Set { Goal::Set } else { Goal::Rows };
-        let inner =
-            self.pattern(pattern.iter().collect(), Setting { needs: &shared(clause), goal, ..setting })?;
+        let needs = &self.with_determined(pattern, shared(clause));
+        let inner = self.pattern(pattern.iter().collect(), Setting { needs, goal, ..setting })?;
         let (cost, fanout) = (inner.cost + price::PRODUCE, inner.fanout.max(1.0));
+        if self.never_multiply(&inner.steps) {
+            return Some(self.cases(vec![inner.steps.into()], true, clause, cost, 1.0));
+        }
         Some(Fragment::of(Operation::Try(self.nest(inner.steps)), self.unbound(&clause.slots), cost, fanout))
+    }
+
+    fn cases(
+        &mut self,
+        branches: Vec<Steps>,
+        is_optional: bool,
+        clause: &Clause,
+        cost: f64,
+        fanout: f64,
+    ) -> Fragment {
+        let (origin, inputs) = (self.lowering.slots.fresh(), self.bound_slots(&[clause]));
+        let cases = Cases { branches, origin, inputs, is_optional };
+        Fragment::of(Operation::Cases(cases), self.unbound(&clause.slots), cost, fanout)
     }
 }
 

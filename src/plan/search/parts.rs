@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::{Fragment, Goal, Search, Setting};
+use super::{Fragment, Goal, LARGEST_SEARCHED, Need, Search, Setting};
 use crate::plan::estimate::price;
 use crate::plan::pattern::{Atom, Clause};
 use crate::plan::slot::Slot;
@@ -45,12 +45,23 @@ impl Search<'_, '_> {
         let nested = clauses.iter().any(|clause| matches!(clause.atom, Atom::Or { .. } | Atom::Try(_)));
         if setting.depth >= DEEPEST
             || clauses.iter().any(|clause| clause.recursive)
-            || unbound().any(|slot| setting.is_enumerated(slot))
+            || unbound().any(|slot| setting.needs.get(&slot) == Some(&Need::Kept))
             || (unbound().next().is_none() && !nested)
         {
             return None;
         }
-        let counted = unbound().any(|slot| !setting.is_hidden(slot));
+        let unbound: Vec<Slot> = unbound().collect();
+        if !nested && clauses.len() <= LARGEST_SEARCHED {
+            let determined = self.determined(clauses, |_| false);
+            if unbound.iter().all(|slot| determined.contains(slot)) {
+                return self.look_up_or_remember(clauses, setting);
+            }
+        }
+        if unbound.iter().any(|&slot| setting.is_enumerated(slot)) {
+            return None;
+        }
+        let is_counted = |slot| setting.needs.get(&slot) == Some(&Need::Counted) && !setting.is_hidden(slot);
+        let counted = unbound.into_iter().any(is_counted);
         let goal = if counted { Goal::Weights } else { Goal::Set };
         if let [Clause { atom: Atom::Try(pattern), .. }] = clauses {
             if !counted {
@@ -68,6 +79,25 @@ impl Search<'_, '_> {
         let plan = |search: &mut Self, setting: Setting| search.enumerate(clauses, setting);
         let nested = self.summary(clauses, summary, Setting { goal, ..setting }, plan);
         direct.into_iter().chain(nested).min_by(|a, b| a.cost.total_cmp(&b.cost))
+    }
+
+    /// Plans a part that has one answer at most for each row. Its steps can run in line with the others, unless the
+    /// same few instances come again and again.
+    fn look_up_or_remember(&mut self, clauses: &[&Clause], setting: Setting) -> Option<Fragment> {
+        if let Some(direct) =
+            self.count_lists(clauses, Summary::Exists, setting).filter(|_| clauses.len() == 1)
+        {
+            return Some(direct);
+        }
+        let in_line = self.enumerate(clauses, setting)?;
+        let is_repeated = matches!(self.bound_slots(clauses)[..], [input] if self.universe(input).is_some_and(|all| all < setting.rows));
+        let is_random = self.random().map(|random| random % 2 == 0);
+        if !is_random.unwrap_or(is_repeated) {
+            return Some(in_line);
+        }
+        let plan = |search: &mut Self, setting: Setting| search.enumerate(clauses, setting);
+        let summary = self.summary(clauses, Summary::Exists, Setting { goal: Goal::Set, ..setting }, plan);
+        Some(summary.filter(|summary| is_random.unwrap_or(summary.cost < in_line.cost)).unwrap_or(in_line))
     }
 
     /// Summarises the answers to what `plan` makes of some clauses.

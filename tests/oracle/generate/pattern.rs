@@ -38,7 +38,7 @@ impl Generator<'_> {
     fn statement(&mut self, scope: &mut Scope, place: Place) -> Option<Vec<Pattern>> {
         let nests = place.depth > 0 && !scope.is_empty();
         let inner = Place { depth: place.depth.saturating_sub(1), ..place };
-        let one = match self.rng.u8(..36) {
+        let one = match self.rng.u8(..40) {
             0..9 => return self.links(scope, None),
             9..15 => self.has(scope, None)?,
             15..17 => self.has_value(scope, None)?,
@@ -55,6 +55,7 @@ impl Generator<'_> {
                 Pattern::Not(self.nested(&mut scope.clone(), Place { allows_try: false, ..inner })?)
             }
             30 | 31 if nests && place.allows_try => Pattern::Try(self.nested(scope, inner)?),
+            32..36 if nests => self.conditional(scope, place)?,
             _ => return self.call(scope),
         };
         Some(vec![one])
@@ -217,6 +218,27 @@ impl Generator<'_> {
         // The evaluator is quicker if it finds the players first.
         patterns.insert(0, Pattern::Links(relation, players));
         Some(patterns)
+    }
+
+    /// An `or`, a `not` or a `try` of comparisons alone, whose branches may overlap and may each choose a value.
+    fn conditional(&mut self, scope: &mut Scope, place: Place) -> Option<Pattern> {
+        let valued: Scope = scope.iter().filter(|it| self.value_type(it).is_some()).cloned().collect();
+        let tested = self.pick_some(valued, 2);
+        let (outer, kind) = (scope.clone(), self.rng.u8(..6));
+        let chosen = (kind < 2).then(|| self.declare(scope, Domain::Value(ValueType::Integer)));
+        let mut branch = || {
+            let tests = (0..self.rng.usize(1..4)).map(|_| self.comparison(&tested));
+            let mut patterns = tests.collect::<Option<Vec<_>>>()?;
+            patterns
+                .extend(chosen.map(|var| Pattern::Let(var, self.expression(&outer, ValueType::Integer, 1))));
+            Some(patterns)
+        };
+        Some(match kind {
+            0 if place.allows_try => Pattern::Try(branch()?),
+            2 => Pattern::Not(branch()?),
+            3 => Pattern::Or(vec![branch()?, vec![Pattern::Not(branch()?)]]),
+            _ => Pattern::Or(vec![branch()?, branch()?, branch()?]),
+        })
     }
 
     /// Branches that filter, and may each bind one new variable.

@@ -1,0 +1,224 @@
+//! Finds the rows for which a condition holds.
+//!
+//! A comparison of words runs on every row, with vector instructions. Any dearer test runs only on the rows that the
+//! tests before it left open, and once for each different value where it reads just one.
+
+use regex::Regex;
+
+use super::batch::{Batch, Row};
+use super::context::Context;
+use super::kernel::Operand;
+use super::mask::Mask;
+use super::{evaluate, memo};
+use crate::error::Result;
+use crate::plan::condition::Condition;
+use crate::plan::expression::Expression;
+use crate::plan::with_stack;
+use crate::simd::Simd;
+use crate::value::{Comparator, INLINE_FROM, Needle, Value, ValueType, Word};
+
+pub(super) fn rows_where_holds(condition: &Condition, batch: &Batch, context: &Context) -> Result<Vec<Row>> {
+    Ok(holds(condition, batch, Mask::all(batch.len()), context)?.rows(context.simd()))
+}
+
+/// Those of the `open` rows for which the condition holds.
+fn holds(condition: &Condition, batch: &Batch, open: Mask, context: &Context) -> Result<Mask> {
+    let inner = |inner, open| with_stack(|| holds(inner, batch, open, context));
+    match condition {
+        _ if open.is_empty() => Ok(open),
+        Condition::All(parts) => parts.iter().try_fold(open, |open, part| inner(part, open)),
+        Condition::Any(parts) => {
+            let mut failed = open.clone();
+            for part in parts {
+                failed = failed.clone().and_not(&inner(part, failed)?);
+            }
+            Ok(open.and_not(&failed))
+        }
+        Condition::Not(negated) => Ok(open.clone().and_not(&inner(negated, open)?)),
+        Condition::Compare { left, comparator, right }
+            if left.is_trivial()
+                && right.is_trivial()
+                && let Some(mask) = compare_words(left, *comparator, right, batch, context)? =>
+        {
+            Ok(open.and(&mask))
+        }
+        Condition::Compare { left, comparator, right } => {
+            among(&open, condition, batch, context, |batch| compare(left, *comparator, right, batch, context))
+        }
+        Condition::Like { text, pattern } => {
+            among(&open, condition, batch, context, |batch| like(text, pattern, batch, context))
+        }
+    }
+}
+
+/// Runs a test on the open rows alone.
+fn among(
+    open: &Mask,
+    condition: &Condition,
+    batch: &Batch,
+    context: &Context,
+    test: impl FnOnce(&Batch) -> Result<Mask>,
+) -> Result<Mask> {
+    let rows = open.rows(context.simd());
+    if rows.len() == batch.len() {
+        return test(batch);
+    }
+    let (passed, mut mask) = (test(&batch.select_slots(&rows, &condition.slots()))?, Mask::none(batch.len()));
+    passed.rows(context.simd()).iter().for_each(|&at| mask.set(rows[at as usize] as usize, true));
+    Ok(mask)
+}
+
+/// Runs a test of some expressions row by row, or value by value if they read only one.
+fn each_row(
+    expressions: &[&Expression],
+    batch: &Batch,
+    context: &Context,
+    test: impl FnMut(usize) -> Result<bool>,
+) -> Result<Mask> {
+    let results = match expressions.iter().flat_map(|expression| expression.slots()).collect::<Vec<_>>()[..] {
+        [slot] => {
+            memo::map(memo::key(expressions[0], ValueType::Boolean), batch.column(slot), context, test)?
+        }
+        _ => (0..batch.len()).map(test).collect::<Result<_>>()?,
+    };
+    let mut mask = Mask::none(batch.len());
+    for (bits, results) in mask.bits_mut().iter_mut().zip(results.chunks(64)) {
+        *bits = results.iter().rev().fold(0, |bits, &holds| bits << 1 | u64::from(holds));
+    }
+    Ok(mask)
+}
+
+fn like(text: &Expression, pattern: &Regex, batch: &Batch, context: &Context) -> Result<Mask> {
+    if text.value_type != Some(ValueType::String) {
+        return each_row(&[text], batch, context, |row| {
+            let value = evaluate::value(text, batch, row, context)?;
+            Ok(value.as_ref().and_then(Value::as_str).is_some_and(|text| pattern.is_match(text)))
+        });
+    }
+    let codes = evaluate::words(text, ValueType::String, batch, context)?;
+    each_row(&[text], batch, context, |row| {
+        let text = context.dictionary.bytes(ValueType::String, codes.get(row))?;
+        Ok(str::from_utf8(&text).is_ok_and(|text| pattern.is_match(text)))
+    })
+}
+
+/// The rows for which a comparison holds. Both sides are expressions of the plan.
+pub(super) fn compare(
+    left: &Expression,
+    comparator: Comparator,
+    right: &Expression,
+    batch: &Batch,
+    context: &Context,
+) -> Result<Mask> {
+    if let Some(mask) = compare_words(left, comparator, right, batch, context)? {
+        return Ok(mask);
+    }
+    let value = |expression, row| evaluate::value(expression, batch, row, context);
+    let codes = |expression| evaluate::words(expression, ValueType::String, batch, context);
+    let text = |codes: &Operand, row| context.dictionary.bytes(ValueType::String, codes.get(row));
+    let sides = &[left, right];
+    match common_type(left, right) {
+        Some(ValueType::String) if comparator != Comparator::Contains => {
+            let (left, right) = (codes(left)?, codes(right)?);
+            each_row(sides, batch, context, |row| {
+                Ok(comparator.accepts(text(&left, row)?[..].cmp(&text(&right, row)?)))
+            })
+        }
+        Some(ValueType::String)
+            if right.slots().is_empty()
+                && let Some(Value::String(part)) = value(right, 0)? =>
+        {
+            let (codes, needle) = (codes(left)?, Needle::new(&part));
+            each_row(sides, batch, context, |row| Ok(needle.is_in(&text(&codes, row)?)))
+        }
+        Some(ValueType::Decimal) => {
+            let (left, right) = (units(left, batch, context)?, units(right, batch, context)?);
+            each_row(sides, batch, context, |row| Ok(comparator.accepts(left[row].cmp(&right[row]))))
+        }
+        _ => each_row(sides, batch, context, |row| {
+            Ok(value(left, row)?
+                .zip(value(right, row)?)
+                .is_some_and(|(left, right)| comparator.holds(&left, &right)))
+        }),
+    }
+}
+
+fn common_type(left: &Expression, right: &Expression) -> Option<ValueType> {
+    left.value_type?.common(right.value_type?)
+}
+
+/// Each row's decimal at full precision. A pooled one is mostly a mean or a constant, which many rows share.
+fn units(expression: &Expression, batch: &Batch, context: &Context) -> Result<Vec<i128>> {
+    let words = evaluate::words(expression, ValueType::Decimal, batch, context)?;
+    let mut last = None;
+    let units = |row: usize| match (words.get(row), last) {
+        (word, Some((known, units))) if known == word => Ok(units),
+        (word, _) => {
+            let decimal = context.dictionary.value(ValueType::Decimal, word)?.to_decimal();
+            Ok(last.insert((word, decimal.unwrap_or_default().units())).1)
+        }
+    };
+    (0..batch.len()).map(units).collect()
+}
+
+/// Compares the words of the two sides, if that says how their values compare.
+fn compare_words(
+    left: &Expression,
+    comparator: Comparator,
+    right: &Expression,
+    batch: &Batch,
+    context: &Context,
+) -> Result<Option<Mask>> {
+    let by_identity = matches!(comparator, Comparator::Equal | Comparator::NotEqual);
+    // Two different datetime-tz values are equal when they name the same instant.
+    let is_comparable = |common: &ValueType| match comparator {
+        Comparator::Contains => false,
+        _ if by_identity => *common != ValueType::DatetimeTz,
+        _ => !common.is_always_pooled(),
+    };
+    let Some(common) = common_type(left, right).filter(is_comparable) else { return Ok(None) };
+    let [left, right] = [left, right].map(|side| evaluate::words(side, common, batch, context));
+    let (left, right, simd) = (left?, right?, context.simd());
+    let has_pooled = |words: &[Word]| !Mask::of(words, words, simd, |word, _| word < INLINE_FROM).is_empty();
+    if !by_identity
+        && !common.is_always_inline()
+        && (has_pooled(left.as_slice()) || has_pooled(right.as_slice()))
+    {
+        return Ok(None);
+    }
+    // Three loops and their opposites make the six comparators.
+    let rows = batch.len();
+    let mask = match comparator {
+        Comparator::Equal | Comparator::NotEqual => {
+            mask_of(&left, &right, rows, simd, |left, right| left == right)
+        }
+        Comparator::Less | Comparator::GreaterOrEqual => {
+            mask_of(&left, &right, rows, simd, |left, right| left < right)
+        }
+        _ => mask_of(&left, &right, rows, simd, |left, right| left > right),
+    };
+    let is_opposite =
+        matches!(comparator, Comparator::NotEqual | Comparator::GreaterOrEqual | Comparator::LessOrEqual);
+    Ok(Some(if is_opposite { Mask::all(rows).and_not(&mask) } else { mask }))
+}
+
+#[inline]
+fn mask_of(
+    left: &Operand,
+    right: &Operand,
+    rows: usize,
+    simd: Simd,
+    test: impl Fn(Word, Word) -> bool,
+) -> Mask {
+    match (left, right) {
+        (&Operand::Constant(left), &Operand::Constant(right)) if test(left, right) => Mask::all(rows),
+        (Operand::Constant(_), Operand::Constant(_)) => Mask::none(rows),
+        (Operand::Column(left), &Operand::Constant(right)) => {
+            Mask::of(left, left, simd, move |left, _| test(left, right))
+        }
+        (&Operand::Constant(left), Operand::Column(right)) => {
+            Mask::of(right, right, simd, move |right, _| test(left, right))
+        }
+        (Operand::Column(left), Operand::Column(right)) => Mask::of(left, right, simd, test),
+    }
+}

@@ -1,0 +1,224 @@
+//! The state of one reducer for every group. Counts, exact sums and plain extremes are arrays of numbers.
+
+use super::sums::Sums;
+use crate::error::{Error, ErrorKind, Result};
+use crate::execute::batch::{Batch, Row, gather, rows_where};
+use crate::execute::context::Context;
+use crate::plan::slot::{MISSING, Place, Slot};
+use crate::plan::stage::Reduction;
+use crate::value::{Accumulator, Reducer, Value, ValueType, Word, integer_to_word, is_pooled};
+
+/// What an accumulator that keeps its values takes for each.
+const KEPT_VALUE_BYTES: usize = 48;
+
+pub(super) enum Totals {
+    Counts(Vec<u64>),
+    Sums(Sums),
+    /// The least word of each group, after `flip` has been applied to every word.
+    Extremes {
+        flip: Word,
+        least: Vec<Option<Word>>,
+    },
+    General {
+        empty: Accumulator,
+        groups: Vec<Accumulator>,
+        kept_values: usize,
+    },
+}
+
+/// Whether the reduction adds up integers or decimals of one type.
+pub(super) fn adds_exactly(reduction: &Reduction) -> bool {
+    let input = reduction.input.and_then(Place::value_type);
+    input == Some(reduction.value_type) && matches!(input, Some(ValueType::Integer | ValueType::Decimal))
+}
+
+impl Totals {
+    pub fn new(reduction: &Reduction) -> Self {
+        match (reduction.reducer, reduction.input.and_then(Place::value_type)) {
+            (Reducer::Count, _) => Self::Counts(Vec::new()),
+            (Reducer::Sum, _) if adds_exactly(reduction) => Self::Sums(Sums::default()),
+            (reducer @ (Reducer::Min | Reducer::Max), Some(input)) if input.is_always_inline() => {
+                Self::Extremes {
+                    flip: if reducer == Reducer::Max { Word::MAX } else { 0 },
+                    least: Vec::new(),
+                }
+            }
+            (reducer, _) => Self::General {
+                empty: Accumulator::new(reducer, reduction.value_type),
+                groups: Vec::new(),
+                kept_values: 0,
+            },
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Counts(counts) => size_of_val(&counts[..]),
+            Self::Sums(sums) => sums.bytes(),
+            Self::Extremes { least, .. } => size_of_val(&least[..]),
+            Self::General { groups, kept_values, .. } => {
+                size_of_val(&groups[..]) + KEPT_VALUE_BYTES * kept_values
+            }
+        }
+    }
+
+    pub fn grow(&mut self, count: usize) {
+        match self {
+            Self::Counts(counts) => counts.resize(count, 0),
+            Self::Sums(sums) => sums.grow(count),
+            Self::Extremes { least, .. } => least.resize(count, None),
+            Self::General { empty, groups, .. } => groups.resize_with(count, || empty.clone()),
+        }
+    }
+
+    /// Adds each row to its group, or all to the only one.
+    pub fn add(
+        &mut self,
+        reduction: &Reduction,
+        batch: &Batch,
+        groups: Option<&[Row]>,
+        context: &Context,
+    ) -> Result<()> {
+        if let Some(tags) = reduction.input.and_then(|place| place.tag).map(|tag| batch.column(tag))
+            && tags.contains(&MISSING)
+        {
+            let present = rows_where(tags.iter().map(|&tag| tag != MISSING));
+            let groups = groups.map(|groups| gather(groups, &present));
+            return self.add(reduction, &batch.select(&present), groups.as_deref(), context);
+        }
+        let weights = batch.get(Slot::WEIGHT);
+        let group = |row: usize| groups.map_or(0, |groups| groups[row] as usize);
+        let weight = |row: usize| weights.map_or(1, |weights| weights[row]);
+        let words = || reduction.input.map_or(&[][..], |place| batch.column(place.word));
+        match self {
+            Self::Counts(counts) => count(counts, batch.len(), groups, weights),
+            Self::Sums(sums) => sums.add(reduction.value_type, words(), groups, weights, context)?,
+            Self::Extremes { flip, least } if groups.is_none() => {
+                words()
+                    .iter()
+                    .map(|word| word ^ *flip)
+                    .min()
+                    .into_iter()
+                    .for_each(|word| lower(&mut least[0], word));
+            }
+            Self::Extremes { flip, least } => {
+                words()
+                    .iter()
+                    .enumerate()
+                    .for_each(|(row, word)| lower(&mut least[group(row)], word ^ *flip));
+            }
+            Self::General { groups, kept_values, .. } => {
+                let Some(place) = reduction.input else { return Ok(()) };
+                *kept_values += if reduction.reducer == Reducer::Median { batch.len() } else { 0 };
+                let value_type = place.value_type();
+                for (row, &word) in words().iter().enumerate() {
+                    if value_type.is_some_and(|value_type| !is_pooled(value_type, word)) {
+                        groups[group(row)].add_inline(word, weight(row))?;
+                    } else if let Some(value) = context.datum(place, batch, row)?.into_value() {
+                        groups[group(row)].add(&value, weight(row))?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes out the totals of some groups, which are not read here again.
+    pub fn take(&mut self, numbers: &[Row]) -> Self {
+        match self {
+            Self::Counts(counts) => Self::Counts(gather(counts, numbers)),
+            Self::Sums(sums) => Self::Sums(sums.select(numbers)),
+            Self::Extremes { flip, least } => Self::Extremes { flip: *flip, least: gather(least, numbers) },
+            Self::General { empty, groups, .. } => {
+                let take = |&number: &Row| std::mem::replace(&mut groups[number as usize], empty.clone());
+                Self::General {
+                    groups: numbers.iter().map(take).collect(),
+                    empty: empty.clone(),
+                    kept_values: 0,
+                }
+            }
+        }
+    }
+
+    /// Takes in other totals of the same reducer, whose groups have these numbers here.
+    pub fn merge(&mut self, other: Self, numbers: &[Row]) -> Result<()> {
+        let groups = numbers.iter().map(|&number| number as usize);
+        match (self, other) {
+            (Self::Counts(ours), Self::Counts(theirs)) => {
+                groups.zip(theirs).for_each(|(group, count)| ours[group] = ours[group].saturating_add(count));
+            }
+            (Self::Sums(ours), Self::Sums(theirs)) => ours.merge(&theirs, numbers),
+            (Self::Extremes { least: ours, .. }, Self::Extremes { least: theirs, .. }) => {
+                let found = groups.zip(theirs).filter_map(|(group, word)| Some((group, word?)));
+                found.for_each(|(group, word)| lower(&mut ours[group], word));
+            }
+            (Self::General { groups: ours, .. }, Self::General { groups: theirs, .. }) => {
+                groups.zip(theirs).try_for_each(|(group, theirs)| ours[group].merge(theirs))?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Appends the results of some groups. A mean's sums come with their `counts`.
+    pub fn finish(
+        &self,
+        reduction: &Reduction,
+        counts: Option<&Self>,
+        numbers: &[Row],
+        results: &mut Vec<Option<Word>>,
+        context: &Context,
+    ) -> Result<()> {
+        let is_decimal = reduction.value_type == ValueType::Decimal && matches!(self, Self::Sums(_));
+        let overflow = |reducer: Reducer| {
+            let range = if is_decimal { ValueType::Decimal } else { ValueType::Integer }.with_article();
+            Error::new(ErrorKind::Evaluation, format!("`{}` overflows the range of {range}", reducer.name()))
+        };
+        let word = |value: Option<Value>| {
+            context.dictionary.word(&value.ok_or_else(|| overflow(reduction.reducer))?)
+        };
+        for group in numbers.iter().map(|&number| number as usize) {
+            results.push(match (self, counts) {
+                (Self::Counts(counts), _) => {
+                    Some(integer_to_word(counts[group].try_into().map_err(|_| overflow(Reducer::Count))?))
+                }
+                (Self::Sums(sums), Some(Self::Counts(counts))) => match counts[group] {
+                    0 => None,
+                    u64::MAX => return Err(overflow(Reducer::Mean)),
+                    count if is_decimal => Some(word(sums.decimal(group, count))?),
+                    count => Some(word(sums.integer_mean(group, count))?),
+                },
+                (Self::Sums(sums), _) => Some(match sums.narrow(group).map(integer_to_word) {
+                    Some(sum) if !is_pooled(reduction.value_type, sum) => sum,
+                    _ => word(sums.decimal(group, 1).filter(|_| is_decimal))?,
+                }),
+                (Self::Extremes { flip, least }, _) => least[group].map(|word| word ^ flip),
+                (Self::General { groups, .. }, _) => {
+                    let value = groups[group].clone().finish()?.zip(reduction.output.value_type());
+                    let value = value.and_then(|(value, wanted)| value.cast(wanted));
+                    value.map(|value| context.dictionary.word(&value)).transpose()?
+                }
+            });
+        }
+        Ok(())
+    }
+}
+
+/// Counts saturate, and so stay out of an integer's range once they have left it.
+fn count(counts: &mut [u64], rows: usize, groups: Option<&[Row]>, weights: Option<&[u64]>) {
+    let mut add =
+        |group: Row, weight: u64| counts[group as usize] = counts[group as usize].saturating_add(weight);
+    match (groups, weights) {
+        (None, None) => add(0, rows as u64),
+        (None, Some(weights)) => add(0, weights.iter().fold(0, |sum, &weight| sum.saturating_add(weight))),
+        (Some(groups), None) => groups.iter().for_each(|&group| add(group, 1)),
+        (Some(groups), Some(weights)) => {
+            groups.iter().zip(weights).for_each(|(&group, &weight)| add(group, weight))
+        }
+    }
+}
+
+#[inline]
+fn lower(least: &mut Option<Word>, word: Word) {
+    *least = Some(least.map_or(word, |least| least.min(word)));
+}

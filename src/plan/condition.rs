@@ -1,0 +1,68 @@
+//! Tests on the values that a row has already: comparisons, and their `and`, `or` and `not`.
+
+use std::sync::Arc;
+
+use regex::Regex;
+
+use super::estimate::price;
+use super::expression::Expression;
+use super::slot::Slot;
+use super::with_stack;
+use crate::value::{Comparator, ValueType};
+
+#[derive(Clone, Debug)]
+pub(crate) enum Condition {
+    Compare { left: Arc<Expression>, comparator: Comparator, right: Arc<Expression> },
+    Like { text: Arc<Expression>, pattern: Regex },
+    All(Vec<Condition>),
+    Any(Vec<Condition>),
+    Not(Box<Condition>),
+}
+
+impl Condition {
+    pub fn all(mut parts: Vec<Self>) -> Self {
+        if parts.len() == 1 { parts.remove(0) } else { Self::All(parts) }
+    }
+
+    pub fn any(mut parts: Vec<Self>) -> Self {
+        if parts.len() == 1 { parts.remove(0) } else { Self::Any(parts) }
+    }
+
+    /// The conditions that must each hold for this one to.
+    pub fn conjuncts(&self) -> &[Self] {
+        if let Self::All(parts) = self { parts } else { std::slice::from_ref(self) }
+    }
+
+    /// What it costs to test one row.
+    pub fn price(&self) -> f64 {
+        match self {
+            Self::All(parts) | Self::Any(parts) => parts.iter().map(|part| with_stack(|| part.price())).sum(),
+            Self::Not(negated) => with_stack(|| negated.price()),
+            Self::Like { .. } | Self::Compare { comparator: Comparator::Contains, .. } => price::TEXT,
+            Self::Compare { comparator: Comparator::Equal | Comparator::NotEqual, .. } => price::COMPARE,
+            Self::Compare { left, .. } if left.value_type == Some(ValueType::String) => price::TEXT,
+            Self::Compare { .. } => price::COMPARE,
+        }
+    }
+
+    /// The slots that it reads, sorted.
+    pub fn slots(&self) -> Vec<Slot> {
+        let mut slots: Vec<Slot> = self.expressions().into_iter().flat_map(Expression::slots).collect();
+        slots.sort_unstable();
+        slots.dedup();
+        slots
+    }
+
+    pub fn expressions(&self) -> Vec<&Expression> {
+        let (mut pending, mut expressions) = (vec![self], Vec::new());
+        while let Some(condition) = pending.pop() {
+            match condition {
+                Self::Compare { left, right, .. } => expressions.extend([&**left, &**right]),
+                Self::Like { text, .. } => expressions.push(text),
+                Self::All(parts) | Self::Any(parts) => pending.extend(parts),
+                Self::Not(inner) => pending.push(inner),
+            }
+        }
+        expressions
+    }
+}

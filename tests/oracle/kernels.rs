@@ -1,0 +1,221 @@
+//! Compares the kernels, the grouping and the sort with arithmetic on 128-bit integers, on numbers at the edge of
+//! each width that the engine treats apart.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+use typelog::{Answer, Database, Decimal, ErrorKind, Options, Query, Value};
+
+const ONE: i128 = 10i128.pow(19);
+const MILLIONTH: i128 = 10i128.pow(13);
+
+/// Every way to run a query that takes other paths.
+fn databases() -> impl Iterator<Item = Database> {
+    [(1, 2048), (2, 100), (4, 3)].into_iter().flat_map(|(threads, batch_rows)| {
+        let options = || Options::new().threads(threads).tuning(batch_rows, 0.5, None);
+        [options().in_memory(), options().portable_kernels().in_memory()]
+    })
+}
+
+/// A number next to a power of two of at most `bits`, or a small one.
+fn near_an_edge(rng: &mut Rng, bits: u32) -> i64 {
+    let edges = [0, 7, 31, 32, 43, 50, 51, 53, 61, 62, 63];
+    let edge = rng.choice(edges.into_iter().filter(|&edge| edge <= bits).collect::<Vec<_>>()).unwrap();
+    let number = ((1i128 << edge) + i128::from(rng.i8(-2..3))) * if rng.bool() { 1 } else { -1 };
+    number.clamp(i64::MIN.into(), i64::MAX.into()) as i64
+}
+
+fn decimal(units: i128) -> Option<Value> {
+    Decimal::new(units, 19).map(Value::from)
+}
+
+/// The query's one column, or nothing if the query fails on some row.
+fn column(db: &Database, query: &str, rows: &[(Value, Value)]) -> Option<Vec<Value>> {
+    let answers = db.run(Query::new(query).given(rows.to_vec()));
+    let value = |answer: Answer| answer.concept("z").unwrap().unwrap().value().unwrap().clone();
+    let values = answers.and_then(|answers| answers.map(|answer| answer.map(value)).collect());
+    values.map_err(|error| assert_eq!(error.kind(), ErrorKind::Evaluation, "{query}: {error}")).ok()
+}
+
+/// Checks `let $z = expression` on the rows that have a result, together and in pairs, and on each that has none.
+fn check(types: [&str; 2], expression: &str, cases: Vec<((Value, Value), Option<Value>)>) {
+    let query = format!("given $x: {}, $y: {}; match let $z = {expression};", types[0], types[1]);
+    let (good, bad): (Vec<_>, Vec<_>) = cases.into_iter().partition(|case| case.1.is_some());
+    for db in databases() {
+        for chunk in good.chunks(good.len()).chain(good.chunks(2).take(60)) {
+            let (rows, expected): (Vec<_>, Vec<_>) = chunk.iter().cloned().unzip();
+            assert_eq!(column(&db, &query, &rows), expected.into_iter().collect(), "{query} on {rows:?}");
+        }
+        for (row, _) in bad.iter().take(20) {
+            assert_eq!(column(&db, &query, &[good[0].0.clone(), row.clone()]), None, "{query} on {row:?}");
+        }
+    }
+}
+
+#[test]
+fn integers_are_exact_or_overflow() {
+    let mut rng = Rng::with_seed(1);
+    let operators: [(&str, fn(i64, i64) -> Option<i64>); 5] = [
+        ("$x + $y", i64::checked_add),
+        ("$x - $y", i64::checked_sub),
+        ("$x * $y", i64::checked_mul),
+        ("abs($x)", |x, _| x.checked_abs()),
+        ("max($x, $y)", |x, y| Some(x.max(y))),
+    ];
+    for ((expression, model), bits) in operators.into_iter().flat_map(|it| [31, 63].map(|bits| (it, bits))) {
+        let pairs = (0..150).map(|_| (near_an_edge(&mut rng, bits), near_an_edge(&mut rng, bits)));
+        let cases = pairs.map(|(x, y)| ((x.into(), y.into()), model(x, y).map(Value::from)));
+        check(["integer"; 2], expression, cases.collect());
+    }
+}
+
+#[test]
+fn decimals_are_exact_or_overflow() {
+    let mut rng = Rng::with_seed(2);
+    // The operands are in millionths, and the results in units of 10^-19.
+    let operators: [(&str, fn(i128, i128) -> Option<Value>); 8] = [
+        ("$x + $y", |x, y| decimal((x + y) * MILLIONTH)),
+        ("$x - $y", |x, y| decimal((x - y) * MILLIONTH)),
+        ("$x * $y", |x, y| decimal((x * y).checked_mul(10_000_000)?)),
+        ("$x * (1 - $y)", |x, y| decimal((x * (1_000_000 - y)).checked_mul(10_000_000)?)),
+        ("abs($x)", |x, _| decimal(x.abs() * MILLIONTH)),
+        ("min($x, $y)", |x, y| decimal(x.min(y) * MILLIONTH)),
+        ("ceil($x)", |x, _| Some(Value::Integer(-(-x).div_euclid(1_000_000) as i64))),
+        ("$x + 0.0", |x, _| Some(Value::Double(format!("{x}e-6").parse().unwrap()))),
+    ];
+    for ((expression, model), bits) in
+        operators.into_iter().flat_map(|it| [32, 51, 63].map(|bits| (it, bits)))
+    {
+        let case = |position: usize| {
+            // Products of whole cents lie in a word, and so stay on the quick path until they are too large.
+            let step = [10_000, 1_000_000, 1][position / 50];
+            let [x, y] = [bits, bits.min(rng.u32(20..80))]
+                .map(|bits| i128::from(near_an_edge(&mut rng, bits)) / step * step);
+            ((decimal(x * MILLIONTH).unwrap(), decimal(y * MILLIONTH).unwrap()), model(x, y))
+        };
+        let cases: Vec<_> = (0..150).map(case).collect();
+        check(["decimal"; 2], expression, cases[..50].to_vec());
+        check(["decimal"; 2], expression, cases[50..].to_vec());
+    }
+}
+
+#[test]
+fn a_decimal_rounds_to_even_and_takes_an_integer() {
+    let halves = (-9..9).map(|x: i64| (x, x.div_euclid(2) + i64::from(x.rem_euclid(4) == 3)));
+    let cases = halves.map(|(x, z)| ((decimal(i128::from(x) * ONE / 2).unwrap(), 0.into()), Some(z.into())));
+    check(["decimal", "integer"], "round($x)", cases.collect());
+
+    let mut rng = Rng::with_seed(3);
+    let integers = (0..100).map(|_| near_an_edge(&mut rng, 63));
+    let cases = integers.map(|y| ((decimal(ONE / 4).unwrap(), y.into()), decimal(ONE / 4 * i128::from(y))));
+    check(["decimal", "integer"], "$x * $y", cases.collect());
+}
+
+#[test]
+fn comparisons_follow_the_values_whether_or_not_they_lie_in_words() {
+    let mut rng = Rng::with_seed(4);
+    let tests: [(&str, fn(&i128, &i128) -> bool); 6] = [
+        ("==", i128::eq),
+        ("!=", i128::ne),
+        ("<", i128::lt),
+        ("<=", i128::le),
+        (">", i128::gt),
+        (">=", i128::ge),
+    ];
+    for (db, finest) in databases().flat_map(|db| [(db.clone(), 0), (db, 1)]) {
+        let mut units = || i128::from(near_an_edge(&mut rng, 7)) * MILLIONTH + i128::from(rng.u8(..=finest));
+        let pairs: Vec<(i128, i128)> = (0..200).map(|_| (units(), units())).collect();
+        let rows: Vec<_> = pairs.iter().map(|&(x, y)| (decimal(x).unwrap(), decimal(y).unwrap())).collect();
+        for (symbol, holds) in tests {
+            let query = format!(
+                "given $z: decimal, $y: decimal;
+                 match {{ $z {symbol} $y; 0 {symbol} $y; }} or {{ not {{ $z {symbol} 0.000002dec; }}; }};"
+            );
+            let kept =
+                pairs.iter().filter(|(z, y)| (holds(z, y) && holds(&0, y)) || !holds(z, &(2 * MILLIONTH)));
+            assert_eq!(column(&db, &query, &rows), kept.map(|&(z, _)| decimal(z)).collect(), "{query}");
+        }
+    }
+}
+
+#[test]
+fn groups_have_exact_totals_and_come_in_the_order_of_their_first_rows() {
+    let mut rng = Rng::with_seed(5);
+    // Few keys, dense ones that rise or fall, dense ones with a far one late, and scattered ones.
+    let keys: [fn(i64, &mut Rng) -> i64; 5] = [
+        |_, rng| rng.i64(0..4),
+        |row, rng| row / 3 + rng.i64(0..5),
+        |row, _| -row,
+        |row, rng| if row == 700 { i64::MIN } else { rng.i64(0..300) },
+        |_, rng| near_an_edge(rng, 63),
+    ];
+    for (key, bits) in keys.into_iter().flat_map(|key| [43, 51, 63].map(|bits| (key, bits))) {
+        let mut row = |row| {
+            let units =
+                i128::from(near_an_edge(&mut rng, bits)) * MILLIONTH + i128::from(bits == 63 && rng.bool());
+            (key(row, &mut rng), rng.i64(0..2), (rng.u8(..4) > 0).then_some(units))
+        };
+        let rows: Vec<_> = (0..1_000).map(&mut row).collect();
+        let mut groups: BTreeMap<(i64, i64), (usize, Vec<i128>)> = BTreeMap::new();
+        for (position, &(a, b, units)) in rows.iter().enumerate() {
+            groups.entry((a, b * (bits as i64 % 3))).or_insert((position, Vec::new())).1.extend(units);
+        }
+        let mut groups: Vec<_> = groups.into_iter().collect();
+        groups.sort_by_key(|(_, (first, _))| *first);
+        let totals = |((a, _), (_, terms)): &((i64, i64), (usize, Vec<i128>))| {
+            let (sum, count) = (terms.iter().sum::<i128>(), terms.len() as i128);
+            let [sum, mean, most] = [Some(sum), sum.checked_div_euclid(count), terms.iter().copied().max()];
+            (*a, count as i64, [sum, mean, most].map(|units| Decimal::new(units?, 19)))
+        };
+        let expected: Vec<_> = groups.iter().map(totals).collect();
+
+        let by = if bits % 3 == 0 { "$a" } else { "$a, $b" };
+        let query = format!(
+            "given $a: integer, $b: integer, $x: decimal?;
+             reduce $n = count($x), $sum = sum($x), $mean = mean($x), $most = max($x) groupby {by};"
+        );
+        let given = || rows.iter().map(|&(a, b, units)| (a, b, units.and_then(decimal)));
+        for db in databases() {
+            let found = db.run(Query::new(&query).given(given())).unwrap().map(|answer| {
+                let answer = answer.unwrap();
+                let totals = ["sum", "mean", "most"].map(|name| answer.get(name).unwrap());
+                (answer.get("a").unwrap(), answer.get("n").unwrap(), totals)
+            });
+            assert_eq!(found.collect::<Vec<(i64, i64, [Option<Decimal>; 3])>>(), expected);
+        }
+    }
+}
+
+#[test]
+fn a_sum_may_leave_its_range_on_the_way_but_not_end_outside_it() {
+    let row = |x: i64| (Value::from(x), Value::from(0));
+    let query = "given $x: integer, $y: integer; reduce $z = sum($x) groupby $y;";
+    let rows: Vec<_> = [i64::MAX; 40].into_iter().chain([-i64::MAX; 39]).map(row).collect();
+    for db in databases() {
+        assert_eq!(column(&db, query, &rows), Some(vec![i64::MAX.into()]));
+        assert_eq!(column(&db, query, &rows[..78]), None);
+    }
+}
+
+#[test]
+fn a_sort_is_stable_on_keys_of_any_width() {
+    let mut rng = Rng::with_seed(6);
+    for bits in [7, 43, 63] {
+        let mut row = |position: i64| {
+            let text =
+                (rng.u8(..8) > 0).then(|| "same start ".repeat(rng.usize(..2)) + &rng.u8(..20).to_string());
+            (near_an_edge(&mut rng, bits), text, near_an_edge(&mut rng, bits), position)
+        };
+        let rows: Vec<_> = (0..1_000).map(&mut row).collect();
+        let mut sorted = rows.clone();
+        sorted.sort_by(|a, b| b.0.cmp(&a.0).then(a.1.cmp(&b.1)).then(b.2.cmp(&a.2)));
+        for (db, limit) in databases().flat_map(|db| [1, 70, 2_000].map(|limit| (db.clone(), limit))) {
+            let query = format!(
+                "given $a: integer, $t: string?, $b: integer, $z: integer; sort $a desc, $t, $b desc; limit {limit};"
+            );
+            let found = db.run(Query::new(&query).given(rows.clone())).unwrap();
+            let found: Vec<i64> = found.map(|answer| answer.unwrap().get("z").unwrap()).collect();
+            assert_eq!(found, sorted.iter().take(limit).map(|row| row.3).collect::<Vec<_>>());
+        }
+    }
+}
