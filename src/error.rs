@@ -194,6 +194,59 @@ impl fmt::Debug for Error {
 
 impl std::error::Error for Error {}
 
+/// Something in a query that runs, but probably does not mean what its author meant.
+///
+/// It has the parts of an [`Error`], and prints like one.
+///
+/// ```
+/// let db = typelog::Database::in_memory();
+/// let warnings = db.run(r#"match let $day = 2024-01-31; $day == "2024-01-31";"#)?.warnings();
+/// assert_eq!(warnings[0].message(), "this never holds: a date and a string do not compare");
+/// # Ok::<(), typelog::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Warning(pub(crate) Error);
+
+impl Warning {
+    /// The cause, without its place.
+    pub fn message(&self) -> &str {
+        self.0.message()
+    }
+
+    /// The part of the query that it is about.
+    pub fn span(&self) -> Option<Span> {
+        self.0.span()
+    }
+
+    /// As [`Error::line_and_column`].
+    pub fn line_and_column(&self) -> Option<(usize, usize)> {
+        self.0.line_and_column()
+    }
+
+    /// The form that works.
+    pub fn help(&self) -> Option<&str> {
+        self.0.help()
+    }
+
+    /// As [`Error::in_script`].
+    #[must_use]
+    pub fn in_script(self, name: &str, script: &str, offset: usize) -> Self {
+        Self(self.0.in_script(name, script, offset))
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl fmt::Debug for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Warning: {self}")
+    }
+}
+
 /// The place of an error, and as much of its line as fits on a screen.
 #[derive(Clone)]
 struct Excerpt {

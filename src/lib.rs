@@ -52,9 +52,9 @@ pub use database::{
     Options, Parameter, Prepared, Query, QueryKind, ReadTransaction, Schema, SchemaTransaction, Type,
     TypeKind, WriteCounts, WriteTransaction,
 };
-pub use error::{Error, ErrorKind, Result, Span};
+pub use error::{Error, ErrorKind, Result, Span, Warning};
 pub use syntax::script;
-pub use value::{DatetimeTz, Decimal, Duration, Value, ValueType};
+pub use value::{BuiltinFunction, DatetimeTz, Decimal, Duration, List, Value, ValueType};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/rust.md")]

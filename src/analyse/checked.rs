@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use regex::Regex;
 
+pub(crate) use super::doubt::{Doubt, LiteralId};
 use crate::error::Span;
 use crate::schema::TypeId;
 use crate::value::{Builtin, Comparator, Operator, Reducer, Value, ValueType};
@@ -22,10 +23,6 @@ pub(crate) struct Var(pub usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct FunctionId(pub usize);
 
-/// An index into [`Query::literals`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct LiteralId(pub usize);
-
 #[derive(Debug)]
 pub(crate) struct Query {
     pub variables: Vec<Variable>,
@@ -36,6 +33,7 @@ pub(crate) struct Query {
     pub given: Option<Vec<Var>>,
     pub pipeline: Pipeline,
     pub fetch: Option<Fetch>,
+    pub doubts: Vec<Doubt>,
 }
 
 #[derive(Clone, Debug)]

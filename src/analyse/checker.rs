@@ -4,8 +4,9 @@ use foldhash::{HashMap, HashSet};
 
 use super::catalog::Catalog;
 use super::checked::{self, Domain, Expression, FunctionId, LiteralId, Term, Var};
+use super::doubt::{Doubt, When};
 use super::fault::{invalid, listed, mismatch, with_any_help};
-use super::functions::Functions;
+use super::registry::Functions;
 use super::scope::{Binding, Scope};
 use super::types::Types;
 use crate::error::{Error, Result, Span};
@@ -55,6 +56,7 @@ pub(super) struct Checker<'a> {
     /// The owners and relations that a pattern has joined to an attribute or player. The types of such
     /// a pair fit each other, even where not every type of one fits every type of the other.
     pub joined: HashSet<(Var, Var)>,
+    pub doubts: Vec<Doubt>,
     variables: Vec<Variable<'a>>,
     literals: Vec<checked::Literal>,
     /// `put` reads its statements twice, and each token must be one literal.
@@ -70,6 +72,7 @@ impl<'a> Checker<'a> {
             function: None,
             reads: Vec::new(),
             joined: HashSet::default(),
+            doubts: Vec::new(),
             variables: Vec::new(),
             literals: Vec::new(),
             literal_at: HashMap::default(),
@@ -83,6 +86,22 @@ impl<'a> Checker<'a> {
     /// The span, if it points into the query's text.
     pub fn place(&self, span: Span) -> Option<Span> {
         (!self.in_stored_function()).then_some(span)
+    }
+
+    /// Prepares a warning, whose span points into the text at hand.
+    pub fn warn(&mut self, warning: Error, when: When) {
+        const MOST: usize = 256;
+        let warning = match self.function {
+            Some(id) => self.functions[id].locate(warning),
+            None => warning,
+        };
+        // `put` reads its statements twice.
+        let is_same = |known: &Doubt| {
+            (known.warning.span(), known.warning.message()) == (warning.span(), warning.message())
+        };
+        if self.doubts.len() < MOST && !self.doubts.iter().any(is_same) {
+            self.doubts.push(Doubt { warning, when });
+        }
     }
 
     /// The types that an instance variable starts from. A stored function stays valid while its types

@@ -6,19 +6,21 @@
 mod catalog;
 pub(crate) mod checked;
 mod checker;
+mod doubt;
 mod fault;
 mod fetch;
 mod functions;
 pub(crate) mod metadata;
 mod pattern;
 mod pipeline;
+mod registry;
 mod scope;
 #[cfg(test)]
 mod tests;
 mod types;
 mod write;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::schema::Schema;
 use crate::syntax::ast;
 use checker::Checker;
@@ -38,8 +40,9 @@ fn check_query(query: &ast::PipelineQuery, schema: &Schema) -> Result<checked::Q
     let pipeline = checker.pipeline(stages, &mut scope, None)?;
     let fetch = fetch.as_ref().map(|object| checker.fetch_object(object, &scope)).transpose()?;
     let functions = checker.functions.take_all();
+    let doubts = std::mem::take(&mut checker.doubts);
     let (variables, literals) = checker.into_tables();
-    Ok(checked::Query { variables, literals, functions, given, pipeline, fetch })
+    Ok(checked::Query { variables, literals, functions, given, pipeline, fetch, doubts })
 }
 
 /// Checks every stored function. A schema change may commit only if this passes.
@@ -51,13 +54,18 @@ pub(crate) fn check_functions(schema: &Schema) -> Result<()> {
 
 /// The checks on a function that need not wait for the commit: those of its shape and its variables.
 /// `schema` is the one that the `define` or `redefine` query made, and spans point into that query.
-pub(crate) fn check_definition(function: &ast::Function, schema: &Schema) -> Result<()> {
-    match Checker::new(schema).check_alone(function) {
-        Err(error) if error.kind() != ErrorKind::Schema => {
-            Err(reclassify(error, ErrorKind::Query, ErrorKind::Schema))
-        }
-        _ => Ok(()),
+/// It gives the function's warnings, as far as it could be checked.
+pub(crate) fn check_definition(function: &ast::Function, schema: &Schema) -> Result<Vec<Warning>> {
+    let mut checker = Checker::new(schema);
+    if let Err(error) = checker.check_alone(function)
+        && error.kind() != ErrorKind::Schema
+    {
+        return Err(reclassify(error, ErrorKind::Query, ErrorKind::Schema));
     }
+    let doubts = std::mem::take(&mut checker.doubts);
+    let (_, literals) = checker.into_tables();
+    let applying = doubts.into_iter().filter(|doubt| doubt.applies(|id| &literals[id.0].value));
+    Ok(applying.map(|doubt| Warning(doubt.warning)).collect())
 }
 
 fn reclassify(error: Error, from: ErrorKind, to: ErrorKind) -> Error {

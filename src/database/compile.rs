@@ -8,7 +8,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::QueryKind;
 use super::run::guard_query;
 use crate::analyse;
-use crate::error::{Error, ErrorKind, Result};
+use crate::analyse::checked::LiteralId;
+use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::execute::Program;
 use crate::schema::Schema;
 use crate::syntax::{self, Hole, Shape, ast};
@@ -87,6 +88,17 @@ impl Compiled {
 
     pub fn literals(&self) -> Option<Vec<Value>> {
         self.variation.as_ref().map(|variation| variation.literals.clone())
+    }
+
+    /// The warnings for `text`, which this was compiled from.
+    pub fn warnings(&self, text: &str) -> Vec<Warning> {
+        let query = self.program().query();
+        let literal = |id: LiteralId| match &self.variation {
+            Some(variation) => &variation.literals[id.0],
+            None => &query.literals[id.0].value,
+        };
+        let applying = query.doubts.iter().filter(|doubt| doubt.applies(literal));
+        applying.map(|doubt| Warning(self.relocate(doubt.warning.clone()).in_query(text))).collect()
     }
 
     /// Moves the span of an error that the program raised to the same place in this text.

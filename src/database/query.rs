@@ -235,6 +235,11 @@ impl Prepared {
         keywords.chain(query.fetch.as_ref().map(|_| "fetch")).collect()
     }
 
+    /// As [`Answers::warnings`](super::Answers::warnings).
+    pub fn warnings(&self) -> Vec<crate::Warning> {
+        self.compiled.warnings(&self.text)
+    }
+
     /// The query, ready for settings. `run(&prepared)` needs none.
     pub fn query(&self) -> Query<'_> {
         self.into()

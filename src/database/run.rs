@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::compile::{Compiled, Statement};
 use super::{Answers, Database, Query, QueryKind};
 use crate::analyse;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::execute::{self, Request};
 use crate::store::{self, Version, Writer};
 use crate::syntax::ast;
@@ -100,8 +100,10 @@ impl Database {
             if query.input.is_some() {
                 return Err(Error::new(ErrorKind::Input, "a schema query takes no input rows"));
             }
-            change_schema(change, writer)?;
-            return Ok(Answers::none());
+            let quoted = |Warning(warning)| Warning(warning.in_query(query.text));
+            return Ok(Answers::of_schema_query(
+                change_schema(change, writer)?.into_iter().map(quoted).collect(),
+            ));
         }
         let (compiled, request) = self.request(statement, query, writer.version())?;
         let memory = request.limits.memory;
@@ -116,14 +118,15 @@ impl Database {
     }
 }
 
-fn change_schema(change: &ast::SchemaQuery, writer: &mut Writer) -> Result<()> {
-    let schema = writer.version().schema().apply(change)?;
+fn change_schema(change: &ast::SchemaQuery, writer: &mut Writer) -> Result<Vec<Warning>> {
+    let (schema, mut warnings) = (writer.version().schema().apply(change)?, Vec::new());
     if let ast::SchemaQuery::Define(definitions) | ast::SchemaQuery::Redefine(definitions) = change {
         for definition in definitions {
             if let ast::Definition::Function(function) = definition {
-                analyse::check_definition(function, &schema)?;
+                warnings.extend(analyse::check_definition(function, &schema)?);
             }
         }
     }
-    store::migrate(writer, Arc::new(schema))
+    store::migrate(writer, Arc::new(schema))?;
+    Ok(warnings)
 }

@@ -3,13 +3,13 @@
 use std::any::{Any, TypeId as RustType};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use foldhash::HashMap;
 
 use super::batch::Batch;
 use super::budget::Budget;
-use super::dictionary::{Dictionary, Locals};
+use super::dictionary::{Dictionary, Lists, Locals};
 use super::index::Index;
 use super::runtime::lock;
 use super::{Datum, Program, Runtime};
@@ -18,7 +18,7 @@ use crate::plan::slot::{Holds, MISSING, Place, word_type};
 use crate::plan::{Actual, Plan};
 use crate::simd::Simd;
 use crate::store::Version;
-use crate::value::Value;
+use crate::value::{Host, Value};
 
 /// What stays the same from a query's first stage to its last.
 pub(super) struct Job {
@@ -26,6 +26,8 @@ pub(super) struct Job {
     pub program: Arc<Program>,
     pub plan: Arc<Plan>,
     pub literals: Vec<Value>,
+    pub lists: Lists,
+    pub started: SystemTime,
     pub budget: Arc<Budget>,
     pub given_rows: usize,
     /// For a query that writes, whether each `given` row got as far as a write.
@@ -63,6 +65,18 @@ impl Job {
     }
 }
 
+impl Host for Job {
+    fn started(&self) -> chrono::NaiveDateTime {
+        chrono::DateTime::<chrono::Utc>::from(self.started).naive_utc()
+    }
+
+    fn allow(&self, bytes: usize) -> Result<()> {
+        self.budget.check()?;
+        // The result is copied once, as it gets its code.
+        self.budget.charge().set(bytes.saturating_mul(2))
+    }
+}
+
 /// A job's view of one version. Each write stage ends one context, and the stages after it get another.
 pub(super) struct Context {
     pub job: Arc<Job>,
@@ -77,7 +91,7 @@ impl Context {
         Self {
             job: job.clone(),
             version: version.clone(),
-            dictionary: Dictionary::new(version, job.budget.charge()),
+            dictionary: Dictionary::new(version, &job.lists, job.budget.charge()),
             indexes: (0..2 * job.plan.catalogue.entries().len()).map(|_| Index::default()).collect(),
             scratch: Mutex::default(),
         }

@@ -1,7 +1,7 @@
 //! Turns values into words and back.
 //!
 //! A pooled value that the version lacks gets a code of the query's own, so that equal values always have
-//! equal words.
+//! equal words. Lists are never stored, so they keep one set of codes through all the query's writes.
 
 use std::ops::Deref;
 use std::sync::{Arc, Mutex};
@@ -21,6 +21,23 @@ const ENTRY_BYTES: usize = 80;
 pub(super) struct Dictionary {
     version: Version,
     local: Mutex<Local>,
+    lists: Lists,
+}
+
+/// The codes of a query's lists.
+#[derive(Clone)]
+pub(super) struct Lists(Arc<Mutex<Local>>);
+
+impl Lists {
+    pub fn new(charge: Charge) -> Self {
+        Self(Arc::new(Local::new(charge)))
+    }
+}
+
+impl Local {
+    fn new(charge: Charge) -> Mutex<Self> {
+        Mutex::new(Self { values: Vec::new(), codes: HashMap::default(), charge })
+    }
 }
 
 struct Local {
@@ -45,17 +62,18 @@ impl Deref for Bytes<'_> {
     }
 }
 
-/// Whether the word is a code that means nothing outside the query.
+/// Whether the word is a code that means nothing outside its context.
 pub(super) fn is_local(value_type: ValueType, word: Word) -> bool {
-    is_pooled(value_type, word) && word >= LOCAL_FROM
+    is_pooled(value_type, word) && word >= LOCAL_FROM && !value_type.is_list()
 }
 
 impl Dictionary {
-    pub fn new(version: &Version, charge: Charge) -> Self {
-        Self {
-            version: version.clone(),
-            local: Mutex::new(Local { values: Vec::new(), codes: HashMap::default(), charge }),
-        }
+    pub fn new(version: &Version, lists: &Lists, charge: Charge) -> Self {
+        Self { version: version.clone(), local: Local::new(charge), lists: lists.clone() }
+    }
+
+    fn local(&self, value_type: ValueType) -> &Mutex<Local> {
+        if value_type.is_list() { &self.lists.0 } else { &self.local }
     }
 
     pub fn word(&self, value: &Value) -> Result<Word> {
@@ -66,10 +84,12 @@ impl Dictionary {
     }
 
     pub fn code(&self, value_type: ValueType, bytes: &[u8]) -> Result<Word> {
-        if let Some(code) = self.version.find(value_type, bytes)? {
+        if !value_type.is_list()
+            && let Some(code) = self.version.find(value_type, bytes)?
+        {
             return Ok(code);
         }
-        let mut local = lock(&self.local);
+        let mut local = lock(self.local(value_type));
         if let Some(&code) = local.codes.get(bytes) {
             return Ok(code);
         }
@@ -94,7 +114,9 @@ impl Dictionary {
     pub fn bytes(&self, value_type: ValueType, code: Word) -> Result<Bytes<'_>> {
         match code.checked_sub(LOCAL_FROM) {
             None => self.version.pooled(value_type, code).map(Bytes::Stored),
-            Some(position) => Ok(Bytes::Local(lock(&self.local).values[position as usize].clone())),
+            Some(position) => {
+                Ok(Bytes::Local(lock(self.local(value_type)).values[position as usize].clone()))
+            }
         }
     }
 

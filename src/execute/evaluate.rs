@@ -4,6 +4,7 @@ use super::Datum;
 use super::batch::Batch;
 use super::context::Context;
 use super::kernel::{Operand, kernel};
+use super::library;
 use super::memo;
 use crate::error::{Error, ErrorKind, Result};
 use crate::plan::expression::{Expression, Term};
@@ -67,16 +68,13 @@ pub(super) fn value(
         }
         Term::Binary(operator, left, right) => {
             let Some((left, right)) = operand(left)?.zip(operand(right)?) else { return Ok(None) };
-            if let (Value::String(left), Value::String(right)) = (&left, &right) {
-                // A recursion can double a string faster than any other check would notice.
-                context.job.budget.charge().set(2 * (left.len() + right.len()))?;
+            // A recursion can double a string or a list faster than any other check would notice.
+            if let bytes @ 1.. = left.heap_bytes() + right.heap_bytes() {
+                context.job.budget.charge().set(2 * bytes)?;
             }
             operator.apply(&left, &right).map(Some)
         }
-        Term::Builtin(builtin, arguments) => {
-            let arguments: Option<Vec<Value>> = arguments.iter().map(operand).collect::<Result<_>>()?;
-            arguments.map(|arguments| builtin.apply(&arguments)).transpose()
-        }
+        Term::Builtin(builtin, arguments) => library::value(*builtin, arguments, operand, context),
         Term::Iid(place) => Ok(match context.datum(*place, batch, row)? {
             Datum::Object(id, object) => Some(Value::String(Iid::Object(id, object).to_text(schema))),
             Datum::Attribute(id, value) => Some(Value::String(Iid::Attribute(id, value).to_text(schema))),

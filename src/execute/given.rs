@@ -71,6 +71,11 @@ pub(super) fn rows(job: &Job, given: Option<Given>, mut codes: Codes) -> Result<
     for (&variable, column) in variables.iter().zip(given.columns) {
         let (place, declared) = (job.plan.place(variable), &query.variables[variable.0]);
         match &declared.domain {
+            Domain::Value(value_type) if value_type.is_list() => {
+                let dictionary = Dictionary::new(codes.version(), &job.lists, job.budget.charge());
+                let mut codes = Codes::Local(&dictionary, codes.version());
+                values(column, *value_type, declared, place, &mut batch, &mut codes)?
+            }
             Domain::Value(value_type) => {
                 values(column, *value_type, declared, place, &mut batch, &mut codes)?
             }

@@ -19,6 +19,7 @@ mod function;
 mod given;
 mod index;
 mod kernel;
+mod library;
 mod mask;
 mod memo;
 mod operator;
@@ -66,6 +67,8 @@ fn job(
         runtime: runtime.clone(),
         program: program.clone(),
         literals,
+        lists: dictionary::Lists::new(budget.charge()),
+        started: std::time::SystemTime::now(),
         budget,
         given_rows,
         traced: (0..if program.writes() { given_rows } else { 0 }).map(|_| AtomicBool::new(false)).collect(),

@@ -1,10 +1,10 @@
 //! The binary operators: the types that each takes and gives, and its result.
 
-use super::{Decimal, Duration, Value, ValueType, evaluation_error};
+use super::{Decimal, Duration, List, Value, ValueType, evaluation_error};
 use crate::error::{Error, ErrorKind, Result};
 
-/// The most bytes in a string that `+` makes. Without a limit, forty doublings would fill any memory.
-const LONGEST_STRING: usize = 1 << 30;
+/// The most bytes in a string or a list that a query makes. Without a limit, forty doublings would fill any memory.
+pub(super) const LONGEST_STRING: usize = 1 << 30;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Operator {
@@ -36,7 +36,8 @@ impl Operator {
             (Add | Subtract | Multiply, ..) if left.is_numeric() => left.common(right),
             _ if left.is_numeric() && right.is_numeric() => Some(Double),
             (Add, String, String) => Some(String),
-            (Add | Subtract, Datetime | DatetimeTz | Duration, Duration) => Some(left),
+            (Add, ..) if left.is_list() => left.common(right),
+            (Add | Subtract, Date | Datetime | DatetimeTz | Duration, Duration) => Some(left),
             (Subtract, Date, Date) | (Subtract, Datetime, Date | Datetime) => Some(Duration),
             (Subtract, DatetimeTz, DatetimeTz) => Some(Duration),
             _ => None,
@@ -95,6 +96,14 @@ impl Operator {
             }
             (_, Value::Duration(left), &Value::Duration(right)) if forward => left.checked_add(right)?.into(),
             (_, Value::Duration(left), &Value::Duration(right)) => left.checked_sub(right)?.into(),
+            (_, Value::List(_), _) if left.heap_bytes() + right.heap_bytes() > LONGEST_STRING => return None,
+            (joined, Value::List(left), Value::List(right)) => {
+                List::new(joined.item()?, left.items().iter().chain(right.items()).cloned())?.into()
+            }
+            (_, Value::Date(_), Value::Duration(by)) if by.nanos() > 0 => return None,
+            (_, Value::Date(_), Value::Duration(by)) => {
+                by.move_calendar(left.to_datetime()?, forward)?.date().into()
+            }
             (_, &Value::Datetime(from), Value::Duration(by)) => {
                 by.move_clock(by.move_calendar(from, forward)?, forward)?.into()
             }
@@ -121,14 +130,21 @@ impl Operator {
             (Self::Subtract, ValueType::Duration, ..) => {
                 evaluation_error(format!("{expression} is negative, and no part of a duration can be"))
             }
-            (_, ValueType::String, ..) => Error::new(
-                ErrorKind::Limit,
-                format!("{expression} is longer than 1 GiB, the limit for a string"),
-            ),
+            (_, ValueType::Date, ..) if matches!(right, Value::Duration(by) if by.nanos() > 0) => {
+                evaluation_error(format!(
+                    "{expression} is not a date: a date moves only by whole days and months"
+                ))
+                .with_help("`to_datetime` makes it a datetime first")
+            }
+            _ if result_type == ValueType::String || result_type.is_list() => too_long(&expression),
             _ => evaluation_error(format!(
                 "{expression} overflows the range of {}",
                 result_type.with_article()
             )),
         }
     }
+}
+
+pub(super) fn too_long(what: &str) -> Error {
+    Error::new(ErrorKind::Limit, format!("{what} is longer than 1 GiB, the limit for a string or a list"))
 }

@@ -65,6 +65,14 @@ impl Comparator {
             }
             (Self::Equal, Value::Duration(left), Value::Duration(right)) => left == right,
             (Self::NotEqual, Value::Duration(left), Value::Duration(right)) => left != right,
+            (Self::Contains, Value::List(list), item) => {
+                list.items().iter().any(|each| Self::Equal.holds(each, item))
+            }
+            (Self::Equal | Self::NotEqual, Value::List(_), Value::List(_)) => {
+                let common = left.value_type().common(right.value_type());
+                common
+                    .is_some_and(|common| (left.cast(common) == right.cast(common)) == (self == Self::Equal))
+            }
             _ => left.compare(right).is_some_and(|ordering| self.accepts(ordering)),
         }
     }

@@ -107,6 +107,16 @@ impl Decimal {
         self.floor.checked_add(i64::from(self.fraction > 0))
     }
 
+    /// The nearest multiple of 10^-`places`, with ties to even.
+    pub(super) fn round_to(self, places: i64) -> Option<Self> {
+        let dropped =
+            u32::try_from(i64::from(Self::DIGITS).saturating_sub(places).max(0)).unwrap_or(u32::MAX);
+        let Some(step) = 10i128.checked_pow(dropped) else { return Some(Self::default()) };
+        let (steps, rest) = (self.units().div_euclid(step), self.units().rem_euclid(step));
+        let up = rest > step - rest || (rest == step - rest && steps % 2 != 0);
+        Self::from_units((steps + i128::from(up)).checked_mul(step)?)
+    }
+
     /// The nearest integer, with ties to even.
     pub(super) fn round(self) -> Option<i64> {
         let half = Self::ONE / 2;

@@ -18,14 +18,23 @@ enum Form {
 
 impl Value {
     /// The value as plain text, which [`parse`](Self::parse) reads back: a string has no quotes or
-    /// escapes, and a decimal no `dec`.
+    /// escapes, and a decimal no `dec`. A list is its items in brackets, with strings in quotes.
     pub fn plain(&self) -> impl Display {
         fmt::from_fn(|f| self.write(f, Form::Plain))
     }
 
     /// The literal, cut short if it is too long for a message.
     pub(crate) fn abridged(&self) -> String {
-        self.as_str().map_or_else(|| self.to_string(), abridge)
+        const SHOWN: usize = 5;
+        match self {
+            Self::String(text) => abridge(text),
+            Self::List(list) => {
+                let mut items: Vec<String> = list.items().iter().take(SHOWN).map(Self::abridged).collect();
+                items.extend((list.items().len() > SHOWN).then(|| "...".to_owned()));
+                format!("[{}]", items.join(", "))
+            }
+            _ => self.to_string(),
+        }
     }
 
     fn write(&self, f: &mut Formatter, form: Form) -> fmt::Result {
@@ -40,6 +49,15 @@ impl Value {
             Self::Duration(duration) => write_duration(f, *duration, form),
             Self::String(text) if form == Form::Literal => write!(f, "{}", quote(text)),
             Self::String(text) => f.write_str(text),
+            Self::List(list) => {
+                f.write_char('[')?;
+                for (position, item) in list.items().iter().enumerate() {
+                    f.write_str(if position == 0 { "" } else { ", " })?;
+                    // Without their quotes, strings would run into each other.
+                    item.write(f, if item.as_str().is_some() { Form::Literal } else { form })?;
+                }
+                f.write_char(']')
+            }
         }
     }
 }
@@ -69,6 +87,7 @@ impl Serialize for Value {
             Self::Integer(integer) => serializer.serialize_i64(*integer),
             Self::Double(double) => serializer.serialize_f64(*double),
             Self::String(text) => serializer.serialize_str(text),
+            Self::List(list) => serializer.collect_seq(list.items()),
             _ => serializer.collect_str(&fmt::from_fn(|f| self.write(f, Form::Json))),
         }
     }

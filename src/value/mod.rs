@@ -6,12 +6,13 @@
 mod arithmetic;
 #[cfg(feature = "arrow")]
 mod arrow;
-mod builtin;
 mod column;
 mod compare;
 mod decimal;
 mod display;
 mod duration;
+mod library;
+mod list;
 mod pack;
 mod parse;
 mod parse_time;
@@ -21,6 +22,7 @@ mod sum;
 #[cfg(test)]
 mod tests;
 mod value_type;
+mod zone;
 mod zoned;
 
 use std::hash::{Hash, Hasher};
@@ -30,12 +32,14 @@ use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
 pub(crate) use arithmetic::Operator;
 #[cfg(feature = "arrow")]
 pub(crate) use arrow::{ArrowCells, to_arrow};
-pub(crate) use builtin::Builtin;
 pub(crate) use column::Column;
 pub(crate) use compare::{Comparator, Needle};
 pub use decimal::Decimal;
 pub(crate) use display::{abridge, quote};
 pub use duration::Duration;
+pub use library::BuiltinFunction;
+pub(crate) use library::{Builtin, Host};
+pub use list::List;
 pub(crate) use pack::{
     DECIMAL_SCALE, INLINE_FROM, Packed, Word, double_to_word, integer_to_word, is_pooled, shift_datetime,
     word_to_double, word_to_integer,
@@ -47,7 +51,7 @@ pub use zoned::DatetimeTz;
 
 use crate::error::{Error, ErrorKind};
 
-/// A value of one of TypeQL's nine value types.
+/// A value of one of TypeQL's nine value types, or a list of such values.
 ///
 /// `Display` writes a TypeQL literal, `FromStr` reads one, and `Serialize` gives the form that `fetch`
 /// uses. Two values are equal when they would be the same attribute, so `1` is not equal to `1.0`.
@@ -72,6 +76,8 @@ pub enum Value {
     Duration(Duration),
     /// Unicode text.
     String(String),
+    /// Values of one type, in order. A query can compute one or be given one, but cannot store it.
+    List(List),
 }
 
 impl Value {
@@ -87,12 +93,27 @@ impl Value {
             Self::DatetimeTz(_) => ValueType::DatetimeTz,
             Self::Duration(_) => ValueType::Duration,
             Self::String(_) => ValueType::String,
+            Self::List(list) => list.value_type(),
         }
     }
 
     /// The text, if this is a string.
     pub fn as_str(&self) -> Option<&str> {
         if let Self::String(text) = self { Some(text) } else { None }
+    }
+
+    /// The items, if this is a list.
+    pub fn as_list(&self) -> Option<&[Value]> {
+        if let Self::List(list) = self { Some(list.items()) } else { None }
+    }
+
+    /// About how many bytes a string or a list holds.
+    pub(crate) fn heap_bytes(&self) -> usize {
+        match self {
+            Self::String(text) => text.len(),
+            Self::List(list) => list.items().iter().map(|item| size_of::<Self>() + item.heap_bytes()).sum(),
+            _ => 0,
+        }
     }
 
     /// The same value as type `to`, if [`ValueType::casts_to`] allows it.
@@ -102,7 +123,10 @@ impl Value {
             ValueType::Double => self.to_double().map(Self::Double),
             ValueType::Decimal => self.to_decimal().map(Self::Decimal),
             ValueType::Datetime => self.to_datetime().map(Self::Datetime),
-            _ => None,
+            _ => match self {
+                Self::List(list) => List::new(to.item()?, list.items().iter().cloned()).map(Self::List),
+                _ => None,
+            },
         }
     }
 
@@ -162,7 +186,7 @@ macro_rules! values_from {
 values_from!(
     bool => Boolean, i64 => Integer, i32 => Integer, u32 => Integer, f64 => Double, Decimal => Decimal,
     NaiveDate => Date, NaiveDateTime => Datetime, DatetimeTz => DatetimeTz, Duration => Duration,
-    String => String, &str => String
+    String => String, &str => String, List => List
 );
 
 fn evaluation_error(message: impl Into<String>) -> Error {

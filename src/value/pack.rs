@@ -14,12 +14,15 @@
 //! | datetime-tz | | a datetime in UTC, then a zone's name, or 0 and an offset (4) |
 //! | duration | | months (4), days (4), nanoseconds (8) |
 //! | string | | UTF-8 |
+//!
+//! A list is never stored. Its bytes are a word for each item: an inline one, or else the length of the
+//! item's own bytes, which follow it.
 
 use std::borrow::Cow;
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime};
 
-use super::{DatetimeTz, Decimal, Duration, Value, ValueType};
+use super::{DatetimeTz, Decimal, Duration, List, Value, ValueType};
 use crate::error::{Error, ErrorKind, Result};
 
 /// A value or an instance as the store and the operators hold it.
@@ -115,6 +118,7 @@ impl Value {
                 pooled(&[&it.months().to_be_bytes(), &it.days().to_be_bytes(), &it.nanos().to_be_bytes()])
             }
             Self::String(text) => Packed::Pooled(text.as_bytes().into()),
+            Self::List(list) => Packed::Pooled(list_bytes(list).into()),
         }
     }
 
@@ -134,6 +138,7 @@ impl Value {
             ValueType::DatetimeTz => Self::DatetimeTz(DatetimeTz::epoch()),
             ValueType::Duration => Self::Duration(Duration::default()),
             ValueType::String => Self::String(String::new()),
+            list => decode_list(list, &[]).unwrap_or(Self::Boolean(false)),
         }
     }
 
@@ -167,8 +172,35 @@ fn decode(value_type: ValueType, mut bytes: &[u8]) -> Option<Value> {
             Duration::new(months, days, u64::from_be_bytes(take(bytes)?))?.into()
         }
         ValueType::Boolean | ValueType::Integer | ValueType::Double | ValueType::Date => return None,
+        list => return decode_list(list, bytes),
     };
     bytes.is_empty().then_some(value)
+}
+
+fn list_bytes(list: &List) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(list.items().len() * size_of::<Word>());
+    for item in list.items() {
+        match item.pack() {
+            Packed::Inline(word) => bytes.extend(word.to_be_bytes()),
+            Packed::Pooled(own) => {
+                bytes.extend((own.len() as Word).to_be_bytes());
+                bytes.extend_from_slice(&own);
+            }
+        }
+    }
+    bytes
+}
+
+fn decode_list(value_type: ValueType, mut bytes: &[u8]) -> Option<Value> {
+    let (item_type, mut items) = (value_type.item()?, Vec::new());
+    while !bytes.is_empty() {
+        let word = Word::from_be_bytes(take(&mut bytes)?);
+        items.push(match is_pooled(item_type, word) {
+            true => decode(item_type, bytes.split_off(..word as usize)?)?,
+            false => Value::from_inline(item_type, word),
+        });
+    }
+    List::new(item_type, items).map(Value::List)
 }
 
 fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {

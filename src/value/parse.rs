@@ -5,7 +5,7 @@ use std::num::IntErrorKind;
 use std::str::FromStr;
 
 use super::parse_time::{self, Repeated};
-use super::{DatetimeTz, Decimal, Duration, Value, ValueType, abridge};
+use super::{DatetimeTz, Decimal, Duration, List, Value, ValueType, abridge};
 use crate::error::{Error, ErrorKind, Result};
 
 /// Why some text is not a value.
@@ -26,7 +26,8 @@ impl Value {
     ///
     /// A string is taken as it is. Any other value is written as its TypeQL literal, except that spaces
     /// around it and `dec` are optional, a space may stand for a datetime's `T`, and a local time that
-    /// happened twice means the first.
+    /// happened twice means the first. A list is its items in square brackets, with commas between them
+    /// and quotes around any that is a string, so that a JSON array is one.
     ///
     /// # Errors
     /// [`ErrorKind::Input`] if the text is not such a value, or the value would not be exact or in range.
@@ -121,6 +122,8 @@ fn example(value_type: ValueType) -> &'static str {
         ValueType::DatetimeTz => "2024-01-31T10:30:00+01:00 or 2024-01-31T10:30:00 Europe/London",
         ValueType::Duration => "P1Y2M3DT4H5M6S",
         ValueType::String => "\"text\"",
+        ValueType::StringList => "[\"a\", \"b\"]",
+        _ => "items in square brackets, with commas between them",
     }
 }
 
@@ -135,7 +138,33 @@ fn read(value_type: ValueType, text: &str, repeated: Repeated) -> Parsed<Value> 
         ValueType::DatetimeTz => parse_time::datetime_tz(text, repeated)?.into(),
         ValueType::Duration => parse_time::duration(text)?.into(),
         ValueType::String => text.into(),
+        _ => list(value_type.item().ok_or(Fault::Form)?, text, repeated)?.into(),
     })
+}
+
+fn list(item_type: ValueType, text: &str, repeated: Repeated) -> Parsed<List> {
+    let mut rest = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).ok_or(Fault::Form)?.trim();
+    let mut items = Vec::new();
+    while !rest.is_empty() {
+        let (item, after) = if rest.starts_with(['"', '\'']) {
+            let (item, after) = leading_string(rest).map_err(|error| because(error.message().to_owned()))?;
+            (Cow::Owned(item), after)
+        } else if item_type == ValueType::String {
+            return Err(Fault::Form);
+        } else {
+            let (item, after) = rest.split_at(rest.find(',').unwrap_or(rest.len()));
+            (Cow::Borrowed(item.trim_end()), after)
+        };
+        let unfit = |fault: Fault| {
+            because(fault.into_error(ErrorKind::Input, &abridge(&item), item_type).message().to_owned())
+        };
+        items.push(read(item_type, &item, repeated).map_err(unfit)?);
+        rest = match after.trim_start() {
+            "" => "",
+            after => after.strip_prefix(',').ok_or(Fault::Form)?.trim_start(),
+        };
+    }
+    List::new(item_type, items).ok_or(Fault::Form)
 }
 
 fn boolean(text: &str) -> Parsed<bool> {
@@ -218,21 +247,29 @@ pub(super) fn decimal(text: &str) -> Parsed<Decimal> {
 
 /// The text of a string literal, which is given with its quotes.
 pub(crate) fn unquote(literal: &str) -> Result<String> {
-    let unclosed = || Error::new(ErrorKind::Syntax, "a string must start and end with the same quote");
-    let quote = literal.chars().next().filter(|first| matches!(first, '"' | '\'')).ok_or_else(unclosed)?;
-    let mut rest = &literal[1..];
-    let mut text = String::with_capacity(rest.len());
+    let (text, rest) = leading_string(literal)?;
+    if rest.is_empty() { Ok(text) } else { Err(unclosed()) }
+}
+
+/// The text of the string literal at the start, and what follows its closing quote.
+fn leading_string(source: &str) -> Result<(String, &str)> {
+    let quote = source.chars().next().filter(|first| matches!(first, '"' | '\'')).ok_or_else(unclosed)?;
+    let (mut rest, mut text) = (&source[1..], String::new());
     loop {
         let stop = rest.find([quote, '\\']).ok_or_else(unclosed)?;
         text.push_str(&rest[..stop]);
         let escape = &rest[stop..];
         if escape.starts_with(quote) {
-            return if escape.len() == 1 { Ok(text) } else { Err(unclosed()) };
+            return Ok((text, &escape[1..]));
         }
         let (character, after) = unescape(&escape[1..]).ok_or_else(|| unknown_escape(escape))?;
         text.push(character);
         rest = after;
     }
+}
+
+fn unclosed() -> Error {
+    Error::new(ErrorKind::Syntax, "a string must start and end with the same quote")
 }
 
 /// The character that follows a backslash stands for, and the text after it.

@@ -4,7 +4,7 @@ use chrono::{FixedOffset, MappedLocalTime, NaiveDate, NaiveDateTime, NaiveTime};
 
 use super::duration::NANOS_PER_SECOND;
 use super::parse::{Fault, Parsed, because, decimal};
-use super::zoned::Zone;
+use super::zone::Zone;
 use super::{DatetimeTz, Duration, abridge};
 
 /// What to do with a local time that a zone's clocks showed twice.
@@ -36,15 +36,14 @@ pub(super) fn datetime(text: &str) -> Parsed<NaiveDateTime> {
 pub(super) fn datetime_tz(text: &str, repeated: Repeated) -> Parsed<DatetimeTz> {
     let mut cursor = Cursor(text.as_bytes());
     let local = cursor.datetime()?;
+    let is_utc = cursor.0.starts_with(b"Z") || cursor.0.starts_with(b"-00:00");
     let offset = cursor.offset()?;
     let zone = match &text[text.len() - cursor.0.len()..] {
         "" => Zone::Fixed(offset.ok_or_else(|| because("it has no time zone or offset"))?),
         rest => {
             let bracketed = || rest.strip_prefix('[')?.strip_suffix(']');
             let name = rest.strip_prefix(' ').or_else(bracketed).ok_or(Fault::Form)?;
-            Zone::Named(
-                name.parse().map_err(|_| because(format!("no time zone is named {}", abridge(name))))?,
-            )
+            Zone::named(name).ok_or_else(|| because(format!("no time zone is named {}", abridge(name))))?
         }
     };
     let offset = match (offset, zone.offsets_of(local)) {
@@ -57,12 +56,21 @@ pub(super) fn datetime_tz(text: &str, repeated: Repeated) -> Parsed<DatetimeTz> 
     };
     let zoned = local.checked_sub_offset(offset).and_then(|utc| DatetimeTz::new(utc, zone));
     let zoned = zoned.ok_or_else(year_out_of_range)?;
-    // A time in UTC may name the zone in which to show it, and old offsets are often written without their seconds.
-    let written = offset.local_minus_utc();
-    if written != 0 && written.abs_diff(zoned.offset_seconds()) >= 60 {
+    // `Z` and `-00:00` say nothing of the local offset, so any zone may follow them, but `+00:00` does (RFC 9557).
+    // Old offsets are often written without their seconds.
+    if !is_utc && offset.local_minus_utc().abs_diff(zoned.offset_seconds()) >= 60 {
         return Err(because(format!("that zone's offset was {} then", zone.offset_at(zoned.utc()))));
     }
     Ok(zoned)
+}
+
+/// A zone's name, or an offset such as `+01:00` or `Z`.
+pub(super) fn zone(text: &str) -> Option<Zone> {
+    let mut cursor = Cursor(text.as_bytes());
+    match cursor.offset() {
+        Ok(Some(offset)) if cursor.0.is_empty() => Some(Zone::Fixed(offset)),
+        _ => Zone::named(text),
+    }
 }
 
 fn year_out_of_range() -> Fault {

@@ -3,7 +3,7 @@
 //! A value comes with a weight, the number of rows that hold it, and accumulators merge, so the work
 //! can be split between threads. The caller skips missing values.
 
-use super::sum::{BinarySum, ExactSum, Wide};
+use super::sum::{BinarySum, ExactSum};
 use super::{
     Decimal, Value, ValueType, Word, double_to_word, evaluation_error, integer_to_word, word_to_double,
     word_to_integer,
@@ -38,7 +38,7 @@ impl Reducer {
     pub(crate) fn result_type(self, input: ValueType) -> Option<ValueType> {
         match (self, input) {
             (Self::Count, _) => Some(ValueType::Integer),
-            (_, ValueType::Boolean | ValueType::Duration) => None,
+            _ if input == ValueType::Boolean || !input.is_ordered() => None,
             (Self::Min | Self::Max, _) => Some(input),
             _ if !input.is_numeric() => None,
             (Self::Sum, _) | (Self::Mean | Self::Median, ValueType::Decimal) => Some(input),
@@ -195,14 +195,7 @@ impl Accumulator {
             State::Exact(sum) => sum.total().map(Value::from),
             State::Doubles(sum) if reducer == Reducer::Mean => finite(sum.total().rounded() / count as f64),
             State::Doubles(sum) => finite(sum.total().rounded()),
-            State::Moments { sum, squares } => {
-                let (sum, squares) = (sum.total(), squares.total());
-                let spread = squares
-                    .times(Wide::new(count as f64))
-                    .plus(sum.times(sum).times(Wide::new(-1.0)))
-                    .rounded();
-                finite((spread.clamp(0.0, f64::INFINITY) / (count as f64 * (count - 1) as f64)).sqrt())
-            }
+            State::Moments { sum, squares } => finite(BinarySum::deviation(&sum, &squares, count)),
             State::Extreme { word, mut value } => {
                 word.into_iter()
                     .for_each(|word| keep_extreme(reducer, &mut value, &Value::from_inline(input, word)));

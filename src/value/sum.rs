@@ -120,15 +120,39 @@ impl BinarySum {
         }
     }
 
-    /// The sum, which is not finite if it is too large for a double.
-    pub(super) fn total(&self) -> Wide {
+    /// Digits within ±2^31, which depend on the sum alone and not on how it was reached.
+    fn carried_digits(&self) -> Vec<i128> {
         let (mut digits, mut carry) = (self.digits.to_vec(), 0);
-        // Three more take the last carry. The digits then depend on the sum alone, not on how it was reached.
+        // Three more take the last carry.
         digits.extend([0; 3]);
         for digit in &mut digits {
             *digit += carry;
             carry = take_carry(digit);
         }
+        digits
+    }
+
+    /// The sample standard deviation of `count` values, from their sum and the sum of their squares.
+    ///
+    /// `count * squares - sum * sum` cancels nearly all its digits, so it is computed exactly.
+    pub(super) fn deviation(sum: &Self, squares: &Self, count: u64) -> f64 {
+        let (mut spread, digits) = (Self::default(), sum.carried_digits());
+        for (digit, place) in squares.carried_digits().into_iter().zip(squares.lowest..) {
+            spread.add_at(place, digit * i128::from(count));
+        }
+        for (left, place) in digits.iter().zip(2 * sum.lowest..) {
+            digits.iter().zip(place..).for_each(|(right, place)| spread.add_at(place, -left * right));
+        }
+        // The spread can be out of a double's range though its root is not, so it is scaled to near 1 first.
+        let Some(top) = spread.carried_digits().iter().rposition(|&digit| digit != 0) else { return 0.0 };
+        let scale = std::mem::replace(&mut spread.lowest, -(top as i32)) + top as i32;
+        let half_of_root = 2f64.powi(DIGIT / 4 * scale);
+        (spread.total().rounded() / (count as f64 * (count - 1) as f64)).sqrt() * half_of_root * half_of_root
+    }
+
+    /// The sum, which is not finite if it is too large for a double.
+    pub(super) fn total(&self) -> Wide {
+        let digits = self.carried_digits();
         // The top digit of a sum near the largest double would be infinite by itself, so halves are added.
         let top = digits.iter().rposition(|&digit| digit != 0).map_or(0, |top| top as i32 + self.lowest);
         let halved = i32::from(top > 0);

@@ -190,7 +190,7 @@ fn operators_with_no_result_say_why() {
         ("-8", Power, "0.5", "not a real number"),
         ("1.0e308", Multiply, "10", "overflows"),
         ("P1M", Subtract, "P1D", "negative"),
-        ("2024-01-01", Add, "P1D", "does not take a date and a duration"),
+        ("2024-01-01", Add, "PT1H", "whole days"),
     ];
     for (left, operator, right, words) in failures {
         let error = operator.apply(&value(left), &value(right)).unwrap_err();
@@ -202,12 +202,6 @@ fn operators_with_no_result_say_why() {
 fn every_operation_on_extreme_values_fails_cleanly_or_has_its_declared_type() {
     let values: Vec<_> = ASCENDING.concat().into_iter().map(value).collect();
     for left in &values {
-        for builtin in Builtin::ALL {
-            let arguments = vec![left.clone(); builtin.arity()];
-            let declared = builtin.result_type(&vec![left.value_type(); builtin.arity()]);
-            let result = builtin.apply(&arguments).ok().zip(declared);
-            assert!(result.is_none_or(|(result, declared)| result.value_type() == declared));
-        }
         for right in &values {
             for operator in [Add, Subtract, Multiply, Divide, Modulo, Power] {
                 let declared = operator.result_type(left.value_type(), right.value_type());

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// One of TypeQL's value types. `Display` writes its keyword.
+/// One of TypeQL's nine value types, or a list of one. `Display` writes its keyword.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum ValueType {
@@ -24,10 +24,28 @@ pub enum ValueType {
     Duration,
     /// `string`
     String,
+    /// `boolean[]`
+    BooleanList,
+    /// `integer[]`
+    IntegerList,
+    /// `double[]`
+    DoubleList,
+    /// `decimal[]`
+    DecimalList,
+    /// `date[]`
+    DateList,
+    /// `datetime[]`
+    DatetimeList,
+    /// `datetime-tz[]`
+    DatetimeTzList,
+    /// `duration[]`
+    DurationList,
+    /// `string[]`
+    StringList,
 }
 
 impl ValueType {
-    /// Every type, at the index of its [`tag`](Self::tag).
+    /// Every type that can be stored, at the index of its [`tag`](Self::tag).
     pub(crate) const ALL: [Self; 9] = [
         Self::Boolean,
         Self::Integer,
@@ -39,6 +57,35 @@ impl ValueType {
         Self::Duration,
         Self::String,
     ];
+
+    /// The list of each type in [`ALL`](Self::ALL).
+    const LISTS: [Self; 9] = [
+        Self::BooleanList,
+        Self::IntegerList,
+        Self::DoubleList,
+        Self::DecimalList,
+        Self::DateList,
+        Self::DatetimeList,
+        Self::DatetimeTzList,
+        Self::DurationList,
+        Self::StringList,
+    ];
+
+    /// For a list, the type of its items.
+    #[inline]
+    pub fn item(self) -> Option<Self> {
+        (self as usize).checked_sub(Self::ALL.len()).map(|index| Self::ALL[index])
+    }
+
+    /// The type of a list of this type. There are no lists of lists.
+    pub fn list(self) -> Option<Self> {
+        Self::LISTS.get(self as usize).copied()
+    }
+
+    #[inline]
+    pub(crate) fn is_list(self) -> bool {
+        self.item().is_some()
+    }
 
     /// The type's keyword in TypeQL.
     pub fn name(self) -> &'static str {
@@ -52,6 +99,15 @@ impl ValueType {
             Self::DatetimeTz => "datetime-tz",
             Self::Duration => "duration",
             Self::String => "string",
+            Self::BooleanList => "boolean[]",
+            Self::IntegerList => "integer[]",
+            Self::DoubleList => "double[]",
+            Self::DecimalList => "decimal[]",
+            Self::DateList => "date[]",
+            Self::DatetimeList => "datetime[]",
+            Self::DatetimeTzList => "datetime-tz[]",
+            Self::DurationList => "duration[]",
+            Self::StringList => "string[]",
         }
     }
 
@@ -70,7 +126,10 @@ impl ValueType {
 
     /// "an integer", "a string": for messages.
     pub(crate) fn with_article(self) -> String {
-        format!("{} {self}", if self == Self::Integer { "an" } else { "a" })
+        match self.item() {
+            Some(item) => format!("a list of {item}s"),
+            None => format!("{} {self}", if self == Self::Integer { "an" } else { "a" }),
+        }
     }
 
     pub(crate) fn is_numeric(self) -> bool {
@@ -80,7 +139,8 @@ impl ValueType {
     /// Whether a value of this type is accepted where `to` is wanted. Casts only ever widen.
     pub(crate) fn casts_to(self, to: Self) -> bool {
         use ValueType::*;
-        self == to || matches!((self, to), (Integer, Decimal | Double) | (Decimal, Double) | (Date, Datetime))
+        let (from, to) = self.item().zip(to.item()).unwrap_or((self, to));
+        from == to || matches!((from, to), (Integer, Decimal | Double) | (Decimal, Double) | (Date, Datetime))
     }
 
     /// The type in which values of the two types are compared, if they can be.
@@ -90,7 +150,7 @@ impl ValueType {
 
     /// Whether `<` and its kin can hold between two values of this type.
     pub(crate) fn is_ordered(self) -> bool {
-        self != Self::Duration
+        self != Self::Duration && !self.is_list()
     }
 
     /// Whether one sort key may hold values of both types.
@@ -107,7 +167,7 @@ impl ValueType {
     /// Whether every value of this type is pooled.
     #[inline]
     pub(crate) fn is_always_pooled(self) -> bool {
-        matches!(self, Self::String | Self::DatetimeTz | Self::Duration)
+        matches!(self, Self::String | Self::DatetimeTz | Self::Duration) || self.is_list()
     }
 }
 

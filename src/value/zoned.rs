@@ -1,9 +1,9 @@
 //! Instants with a time zone, and arithmetic that follows the zone's clock changes.
 
-use chrono::{Days, FixedOffset, MappedLocalTime, NaiveDateTime, Offset, TimeZone};
-use chrono_tz::Tz;
+use chrono::{Days, FixedOffset, NaiveDateTime, Offset};
 
 use super::Duration;
+use super::zone::Zone;
 
 /// An instant, with an IANA time zone or a fixed offset from UTC.
 ///
@@ -16,39 +16,10 @@ pub struct DatetimeTz {
     zone: Zone,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Zone {
-    Fixed(FixedOffset),
-    Named(Tz),
-}
-
-impl Zone {
-    pub(super) fn offset_at(self, utc: NaiveDateTime) -> FixedOffset {
-        match self {
-            Self::Fixed(offset) => offset,
-            Self::Named(zone) => zone.offset_from_utc_datetime(&utc).fix(),
-        }
-    }
-
-    /// The offsets in force when the zone's clocks show `local`, the earlier instant's first.
-    pub(super) fn offsets_of(self, local: NaiveDateTime) -> MappedLocalTime<FixedOffset> {
-        match self {
-            Self::Fixed(offset) => MappedLocalTime::Single(offset),
-            Self::Named(zone) => zone.offset_from_local_datetime(&local).map(|offset| offset.fix()),
-        }
-    }
-
-    /// The instant of a local time: the earlier if it is repeated, and moved on by the gap if skipped.
-    fn resolve(self, local: NaiveDateTime) -> Option<NaiveDateTime> {
-        let before_gap = || Some(self.offset_at(local.checked_sub_days(Days::new(1))?));
-        local.checked_sub_offset(self.offsets_of(local).earliest().or_else(before_gap)?)
-    }
-}
-
 impl DatetimeTz {
     /// The instant `utc` in an IANA zone such as `Europe/London`, or `None` if there is no such zone.
     pub fn in_zone(utc: NaiveDateTime, name: &str) -> Option<Self> {
-        Self::new(utc, Zone::Named(name.parse().ok()?))
+        Self::new(utc, Zone::named(name)?)
     }
 
     /// The instant `utc` at some seconds east of UTC, or `None` if they are a day or more.
@@ -74,6 +45,10 @@ impl DatetimeTz {
     /// The zone's seconds east of UTC at this instant.
     pub fn offset_seconds(self) -> i32 {
         self.zone.offset_at(self.utc).local_minus_utc()
+    }
+
+    pub(super) fn zone(self) -> Zone {
+        self.zone
     }
 
     pub(super) fn epoch() -> Self {

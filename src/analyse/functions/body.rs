@@ -2,10 +2,10 @@
 
 use foldhash::HashSet;
 
-use super::Sort;
 use crate::analyse::checked::{self, Action, Pipeline, Return, Var};
 use crate::analyse::checker::{Category, Checker};
 use crate::analyse::fault::{counted, invalid, mismatch, unsupported, with_any_help};
+use crate::analyse::registry::Sort;
 use crate::analyse::scope::{Binding, Scope};
 use crate::analyse::types::Types;
 use crate::error::{Error, Result, Span};

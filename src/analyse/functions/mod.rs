@@ -13,89 +13,10 @@ use super::checked::{self, FunctionId, Var};
 use super::checker::Checker;
 use super::fault::{invalid, with_any_help};
 use super::pattern::is_built_in;
-use super::types::Types;
+use super::registry::{Entry, Sort};
 use crate::error::{Error, Result};
-use crate::schema::StoredFunction;
 use crate::syntax::{ast, did_you_mean};
-use crate::value::{Builtin, ValueType};
-
-/// What a parameter or a result can hold.
-#[derive(Clone)]
-pub(super) enum Sort {
-    Instance(Types),
-    Value(ValueType),
-}
-
-pub(super) struct Entry<'a> {
-    pub syntax: &'a ast::Function,
-    pub stored: Option<&'a StoredFunction>,
-    /// Once the body is checked, the variable and the inferred sort of each result. `return check` has none.
-    results: Vec<(Var, Sort)>,
-    /// The longest chain of calls from here, where a whole cycle counts as one function.
-    depth: usize,
-    cycle: Option<usize>,
-}
-
-#[derive(Default)]
-pub(super) struct Functions<'a> {
-    /// By id, each once it is checked.
-    finished: Vec<Option<checked::Function>>,
-    /// The functions that have a name.
-    entries: HashMap<FunctionId, Entry<'a>>,
-    preamble: HashMap<&'a str, FunctionId>,
-    stored: HashMap<&'a str, FunctionId>,
-    /// The functions from this id on have been found, but not checked.
-    first_pending: usize,
-    /// Each variable that receives a result, by its position, from a function not yet checked.
-    receivers: Vec<(FunctionId, usize, Var)>,
-}
-
-impl<'a> Functions<'a> {
-    pub fn take_all(&mut self) -> Vec<checked::Function> {
-        std::mem::take(&mut self.finished).into_iter().flatten().collect()
-    }
-
-    /// Adds a function that analysis itself made.
-    pub fn add_unnamed(&mut self, function: checked::Function) -> FunctionId {
-        self.finished.push(Some(function));
-        self.first_pending += 1;
-        FunctionId(self.finished.len() - 1)
-    }
-
-    fn add(&mut self, syntax: &'a ast::Function, stored: Option<&'a StoredFunction>) -> FunctionId {
-        let id = FunctionId(self.finished.len());
-        self.finished.push(None);
-        self.entries.insert(id, Entry { syntax, stored, results: Vec::new(), depth: 1, cycle: None });
-        let names = if stored.is_some() { &mut self.stored } else { &mut self.preamble };
-        names.insert(&syntax.name.text, id);
-        id
-    }
-}
-
-impl<'a> std::ops::Index<FunctionId> for Functions<'a> {
-    type Output = Entry<'a>;
-
-    fn index(&self, id: FunctionId) -> &Entry<'a> {
-        &self.entries[&id]
-    }
-}
-
-impl std::ops::IndexMut<FunctionId> for Functions<'_> {
-    fn index_mut(&mut self, id: FunctionId) -> &mut Self::Output {
-        self.entries.get_mut(&id).expect("the function has a name")
-    }
-}
-
-impl Entry<'_> {
-    /// A stored function's spans point into its own text, so the message quotes the place instead.
-    fn locate(&self, error: Error) -> Error {
-        let Some(stored) = self.stored else { return error };
-        let quoted = error.span().and_then(|span| stored.source.get(span.start..span.end));
-        let short = quoted.filter(|text| text.len() <= 60 && !text.contains('\n'));
-        let place = short.map(|text| format!(", at `{}`", text.trim_end_matches(';'))).unwrap_or_default();
-        error.in_stored_text(&stored.source).in_context(format!("in the function `{}`{place}", stored.name))
-    }
-}
+use crate::value::BuiltinFunction;
 
 impl<'a> Checker<'a> {
     /// Checks the `with` functions, whether or not they are called.
@@ -145,8 +66,9 @@ impl<'a> Checker<'a> {
 
     fn unknown_function(&self, name: &ast::Name) -> Error {
         let stored = self.schema.functions().map(|function| function.name.as_str());
-        let known =
-            stored.chain(self.functions.preamble.keys().copied()).chain(Builtin::ALL.map(Builtin::name));
+        let known = stored
+            .chain(self.functions.preamble.keys().copied())
+            .chain(BuiltinFunction::all().map(|function| function.name()));
         let error = invalid(name.span, format!("no function is named `{}`", name.text));
         with_any_help(error, did_you_mean(&name.text, known))
     }

@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
-use super::Functions;
 use super::calls::Site;
 use crate::analyse::checked::FunctionId;
 use crate::analyse::fault::invalid;
+use crate::analyse::registry::Functions;
 use crate::error::{Error, ErrorKind, Result};
 
 /// The most functions in one chain of calls, where a whole cycle counts as one.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::{AtomKind, Pattern};
+use super::atom::{AtomKind, Pattern};
 use crate::analyse::checked::Var;
 use crate::analyse::checker::{Category, Checker};
 use crate::analyse::fault::invalid;

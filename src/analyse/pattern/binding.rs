@@ -9,29 +9,12 @@ use std::collections::{BTreeMap, BinaryHeap};
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Atom, AtomKind, Nested, Operator, Pattern, Vars};
+use super::atom::{Atom, AtomKind, Mode, Nested, Operator, Pattern, Uses, Vars};
 use crate::analyse::checked::Var;
 use crate::analyse::checker::{Checker, suggest_variable};
 use crate::analyse::fault::{invalid, with_any_help};
 use crate::analyse::scope::Scope;
 use crate::error::{Error, Result, Span};
-
-/// How a pattern uses a variable.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Mode {
-    Bound,
-    /// Bound by a `try`.
-    Optional,
-    /// Bound within one `not` or one branch, and named nowhere else.
-    Local,
-    /// Read, and bound nowhere.
-    Needed,
-    /// Bound within a block, but also named outside it.
-    Shared,
-}
-
-/// Each variable's mode, and the use to point at if that is a fault.
-pub(super) type Uses = BTreeMap<Var, (Mode, Span)>;
 
 /// How the pattern uses each variable. It is an error if one has no binding where it belongs.
 pub(super) fn uses<'a>(checker: &Checker<'a>, scope: &Scope<'a>, pattern: &mut Pattern) -> Result<Uses> {

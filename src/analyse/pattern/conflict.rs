@@ -1,6 +1,6 @@
 //! Says in the user's words why two sets of types cannot meet.
 
-use super::TypeRelation;
+use super::atom::TypeRelation;
 use super::infer::{Link, Slot};
 use crate::analyse::checked::Var;
 use crate::analyse::checker::{Category, Checker};

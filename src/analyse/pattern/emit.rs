@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 
 use foldhash::HashSet;
 
-use super::infer::{Inference, Link, SlotId};
-use super::{Atom, AtomKind, Callee, Nested, Operator, Pattern, Player, Role, pairs};
+use super::atom::{Atom, AtomKind, Callee, Nested, Operator, Pattern, Player, Role, SlotId};
+use super::infer::{Inference, Link};
+use super::pairs;
 use crate::analyse::checked::{self, Conjunction, Constraint, Expression, Term, Var};
 use crate::analyse::checker::{Category, Checker};
 use crate::analyse::fault::{listed, mismatch};
-use crate::analyse::functions::Sort;
+use crate::analyse::registry::Sort;
 use crate::analyse::types::Types;
 use crate::error::{Error, Result, Span};
 use crate::value::{self, Comparator, ValueType};
@@ -216,7 +217,7 @@ impl Emitter<'_, '_> {
             Term::Builtin(builtin, arguments) => {
                 let given =
                     arguments.iter_mut().map(|each| self.expression(each)).collect::<Result<Vec<_>>>()?;
-                builtin.result_type(&given).ok_or_else(|| refused(*builtin, &given, span))?
+                builtin.result_type(&given).map_err(|message| mismatch(span, message))?
             }
             Term::Iid(_) | Term::Label(_) => ValueType::String,
             Term::Literal(_) | Term::Widen(_) => expression.value_type.expect("these are typed when made"),
@@ -231,17 +232,9 @@ fn inapplicable(operator: value::Operator, left: ValueType, right: ValueType, sp
     let (symbol, one, other) = (operator.symbol(), left.with_article(), right.with_article());
     let error = mismatch(span, format!("`{symbol}` cannot be applied to {one} and {other}"));
     match (left, right) {
-        (ValueType::Date, ValueType::Duration) => {
-            error.with_help("only a datetime can be moved by a duration")
-        }
         _ if operator.result_type(right, left).is_some() => {
             error.with_help("it takes them the other way round")
         }
         _ => error,
     }
-}
-
-fn refused(builtin: value::Builtin, given: &[ValueType], span: Span) -> Error {
-    let given: Vec<String> = given.iter().map(|value_type| value_type.with_article()).collect();
-    mismatch(span, format!("`{}` takes {}, not {}", builtin.name(), builtin.takes(), given.join(" and ")))
 }

@@ -5,8 +5,8 @@
 
 use regex::Regex;
 
+use super::atom::{AtomKind, Callee};
 use super::lower::Lowering;
-use super::{AtomKind, Callee};
 use crate::analyse::checked::{Expression, FunctionId, MetadataPart, MetadataQuery, Term, Var};
 use crate::analyse::checker::Category;
 use crate::analyse::fault::{counted, invalid, unsupported};
@@ -27,7 +27,7 @@ impl Scalar {
         match without_namespace(name) {
             "iid" => Some(Self::Iid),
             "label" => Some(Self::Label),
-            name => Builtin::from_name(name).map(Self::Builtin),
+            name => Builtin::named(name).find(|builtin| builtin.is_in_typedb()).map(Self::Builtin),
         }
     }
 }
@@ -137,7 +137,7 @@ impl<'a> Lowering<'_, 'a> {
             self.call(name, arguments, &[(result, span)], span)?;
             return Ok(Term::Variable(result));
         };
-        let arity = if let Scalar::Builtin(builtin) = scalar { builtin.arity() } else { 1 };
+        let arity = if let Scalar::Builtin(builtin) = scalar { builtin.arity().0 } else { 1 };
         check_arity(name, arity, arguments.len(), span)?;
         Ok(match scalar {
             Scalar::Builtin(builtin) => Term::Builtin(

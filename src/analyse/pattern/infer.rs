@@ -9,18 +9,15 @@ use std::collections::VecDeque;
 
 use foldhash::HashMap;
 
-use super::{Atom, AtomKind, Callee, Nested, Operator, Pattern, Player, Role, TypeRelation};
+use super::atom::{Atom, AtomKind, Callee, Nested, Operator, Pattern, Player, Role, SlotId, TypeRelation};
 use crate::analyse::checked::{Term, Var};
 use crate::analyse::checker::{Category, Checker};
 use crate::analyse::fault::invalid;
-use crate::analyse::functions::Sort;
+use crate::analyse::registry::Sort;
 use crate::analyse::scope::Scope;
 use crate::analyse::types::Types;
 use crate::error::{Result, Span};
 use crate::schema::{Schema, TypeId, Verb};
-
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct SlotId(usize);
 
 pub(super) struct Slot {
     /// Absent for the role of a player.

@@ -5,7 +5,7 @@
 
 use foldhash::HashMap;
 
-use super::{Atom, AtomKind, Nested, Operator, Pattern, Player, Role, TypeRelation};
+use super::atom::{Atom, AtomKind, Nested, Operator, Pattern, Player, Role, TypeRelation};
 use crate::analyse::checked::{Expression, Term, Var};
 use crate::analyse::checker::{Category, Checker};
 use crate::analyse::fault::{invalid, mismatch, unsupported, with_any_help};

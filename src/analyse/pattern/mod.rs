@@ -1,4 +1,4 @@
-//! Checks the pattern of a `match` or `put`, in five passes over one tree of [`Atom`]s.
+//! Checks the pattern of a `match` or `put`, in five passes over one tree of [atoms](atom).
 //!
 //! 1. [`lower`] and [`expression`] resolve names and break each statement into atoms.
 //! 2. [`binding`] finds where each variable is bound, and an order in which the atoms can run.
@@ -7,6 +7,7 @@
 //! 5. [`emit`] types the expressions and writes the checked conjunction.
 
 mod assignment;
+mod atom;
 mod binding;
 mod conflict;
 mod emit;
@@ -15,180 +16,16 @@ mod infer;
 mod lower;
 mod pairs;
 
-use std::collections::BTreeMap;
-
-use regex::Regex;
-use smallvec::{SmallVec, smallvec};
-
-use super::checked::{Conjunction, Expression, FunctionId, MetadataQuery, Term, Var};
+use super::checked::{Conjunction, Var};
 use super::checker::Checker;
 use super::scope::{Binding, Scope};
-use super::types::Types;
-use crate::error::{Result, Span};
-use crate::schema::Verb;
+use crate::error::Result;
 use crate::syntax::ast;
-use crate::value::Comparator;
-use binding::{Mode, Uses};
+use atom::{Mode, Pattern, Uses};
 pub(super) use expression::is_built_in;
-use infer::{Inference, SlotId};
+use infer::Inference;
 use lower::Lowering;
 pub(super) use lower::role_name;
-
-/// Atoms that must all hold.
-#[derive(Default)]
-struct Pattern {
-    atoms: Vec<Atom>,
-    /// Where inference keeps the types that each variable has here.
-    slots: BTreeMap<Var, SlotId>,
-}
-
-struct Atom {
-    kind: AtomKind,
-    span: Span,
-}
-
-enum AtomKind {
-    /// An instance of one of these exact types.
-    Instance(Var, Types),
-    /// A type variable is one of these, or an instance that another atom finds has one of them.
-    Within(Var, Types),
-    Isa {
-        instance: Var,
-        of: Var,
-        exact: bool,
-    },
-    Iid(Var, Vec<u8>),
-    Has {
-        owner: Var,
-        attribute: Var,
-    },
-    Links {
-        relation: Var,
-        players: Vec<Player>,
-    },
-    Types {
-        left: Var,
-        relation: TypeRelation,
-        right: Var,
-    },
-    Is(Var, Var),
-    Compare(Expression, Comparator, Expression),
-    Like(Expression, Regex),
-    Let(Var, Expression),
-    Call {
-        callee: Callee,
-        arguments: Vec<(Var, Span)>,
-        results: Vec<Var>,
-    },
-    Nested(Nested),
-}
-
-#[derive(Clone, Copy)]
-enum Callee {
-    Function(FunctionId),
-    Metadata(MetadataQuery),
-}
-
-#[derive(Clone, Copy)]
-enum TypeRelation {
-    Sub { exact: bool },
-    Capability(Verb),
-}
-
-struct Player {
-    player: Var,
-    role: Role,
-    /// Where inference keeps the exact roles.
-    slot: SlotId,
-    span: Span,
-}
-
-enum Role {
-    Within(Types),
-    Variable(Var),
-}
-
-struct Nested {
-    operator: Operator,
-    /// One, unless the operator is `Or`.
-    branches: Vec<Pattern>,
-    /// How the pattern around it sees its variables.
-    uses: Uses,
-    inputs: Vec<Var>,
-    binds: Vec<Var>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Operator {
-    Or,
-    Not,
-    Try,
-}
-
-type Vars = SmallVec<[Var; 4]>;
-
-impl AtomKind {
-    /// The variables that a plain atom can give a value to.
-    fn binds(&self) -> Vars {
-        match self {
-            Self::Instance(var, _) | Self::Within(var, _) | Self::Iid(var, _) | Self::Let(var, _) => {
-                smallvec![*var]
-            }
-            Self::Isa { instance: left, of: right, .. }
-            | Self::Has { owner: left, attribute: right }
-            | Self::Types { left, right, .. }
-            | Self::Is(left, right) => smallvec![*left, *right],
-            Self::Links { relation, players } => {
-                let mut vars = smallvec![*relation];
-                for Player { player, role, .. } in players {
-                    vars.push(*player);
-                    if let Role::Variable(role) = role {
-                        vars.push(*role);
-                    }
-                }
-                vars
-            }
-            Self::Call { results, .. } => results.iter().copied().collect(),
-            Self::Compare(..) | Self::Like(..) | Self::Nested(_) => Vars::new(),
-        }
-    }
-
-    /// The variables that a plain atom reads, which must be bound before it runs.
-    fn needs(&self) -> Vec<(Var, Span)> {
-        if let Self::Call { arguments, .. } = self {
-            return arguments.clone();
-        }
-        let mut needed = Vec::new();
-        self.each_leaf(&mut |term, span| {
-            if let Term::Variable(var) | Term::Iid(var) | Term::Label(var) = term {
-                needed.push((*var, span));
-            }
-        });
-        needed
-    }
-
-    /// Visits the leaves of the atom's expressions.
-    fn each_leaf(&self, visit: &mut impl FnMut(&Term, Span)) {
-        match self {
-            Self::Compare(left, _, right) => {
-                [left, right].into_iter().for_each(|side| each_leaf(side, visit))
-            }
-            Self::Like(expression, _) | Self::Let(_, expression) => each_leaf(expression, visit),
-            _ => {}
-        }
-    }
-}
-
-fn each_leaf(expression: &Expression, visit: &mut impl FnMut(&Term, Span)) {
-    match &expression.term {
-        Term::Binary(_, left, right) => {
-            each_leaf(left, visit);
-            each_leaf(right, visit);
-        }
-        Term::Builtin(_, arguments) => arguments.iter().for_each(|argument| each_leaf(argument, visit)),
-        leaf => visit(leaf, expression.span.unwrap_or_default()),
-    }
-}
 
 impl<'a> Checker<'a> {
     /// Checks the patterns and adds what they bind to the scope. The names of `shared`, which a `put`

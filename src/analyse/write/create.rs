@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::{Block, Draft, Of};
+use super::block::{Block, Draft, Of};
 use crate::analyse::checked::{Expression, Term, TypeSource, Var, Write};
 use crate::analyse::checker::suggest_variable;
 use crate::analyse::fault::{invalid, mismatch};

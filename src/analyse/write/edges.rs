@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Block, Edge, Role, Verb};
+use super::block::{Block, Edge, Role, Verb};
 use crate::analyse::checked::{RoleSource, Var, Write};
 use crate::analyse::fault::{listed, mismatch};
 use crate::analyse::types::Types;

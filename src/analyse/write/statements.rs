@@ -1,6 +1,6 @@
 //! Reads the statements of a write block into its drafts and edges.
 
-use super::{Block, Edge, Of, Role, Verb};
+use super::block::{Block, Edge, Of, Role, Verb};
 use crate::analyse::checked::{Expression, Term, Var, Write};
 use crate::analyse::checker::Category;
 use crate::analyse::fault::{invalid, mismatch, unsupported};

@@ -67,6 +67,9 @@ impl<'de> Deserializer<'de> for Node<'_> {
             Form::Value(Value::Integer(integer)) => visitor.visit_i64(*integer),
             Form::Value(Value::Double(double)) => visitor.visit_f64(*double),
             Form::Value(Value::String(text)) => visitor.visit_str(text),
+            Form::Value(Value::List(list)) => {
+                visit_seq(list.items().iter().map(|item| self.child(Part::Item(item))), visitor)
+            }
             Form::Value(value) => visitor.visit_string(value.plain().to_string()),
             Form::Text(text) => visitor.visit_str(text),
             Form::Iid(iid) => visitor.visit_string(iid),
@@ -101,9 +104,28 @@ impl<'de> Deserializer<'de> for Node<'_> {
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
         match self.form() {
+            // A row of one list stands for that list.
+            Form::Object if matches!(self.scalar().form(), Form::Value(Value::List(_))) => {
+                self.scalar().deserialize_any(visitor)
+            }
+            _ => self.deserialize_tuple(0, visitor),
+        }
+    }
+
+    fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value, Error> {
+        match self.form() {
             Form::Object => visit_seq(self.entries().map(|(_, value)| value), visitor),
             _ => self.deserialize_any(visitor),
         }
+    }
+
+    fn deserialize_tuple_struct<V: Visitor<'de>>(
+        self,
+        _: &'static str,
+        length: usize,
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        self.deserialize_tuple(length, visitor)
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
@@ -151,8 +173,6 @@ impl<'de> Deserializer<'de> for Node<'_> {
         deserialize_bytes() => deserialize_str,
         deserialize_byte_buf() => deserialize_str,
         deserialize_identifier() => deserialize_str,
-        deserialize_tuple(usize) => deserialize_seq,
-        deserialize_tuple_struct(&'static str, usize) => deserialize_seq,
         deserialize_map() => deserialize_any,
         deserialize_unit() => deserialize_ignored_any,
         deserialize_unit_struct(&'static str) => deserialize_ignored_any,

@@ -23,7 +23,7 @@ use super::compile::Compiled;
 use super::run::guard_query;
 use super::{Query, QueryKind};
 use crate::analyse::checked::{self, Action, Domain};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::execute::{self, Stream};
 use crate::schema::Schema;
 use crate::value::ValueType;
@@ -50,6 +50,8 @@ pub struct Answers {
     source: Option<Box<Source>>,
     /// The batch being read, and the position of its next answer.
     current: Option<(Arc<Batch>, usize)>,
+    /// Those of the functions that a schema query defines.
+    schema_warnings: Vec<Warning>,
 }
 
 struct Source {
@@ -110,11 +112,11 @@ impl Answers {
             text,
             profile,
         };
-        Self { source: Some(Box::new(source)), current: None }
+        Self { source: Some(Box::new(source)), current: None, schema_warnings: Vec::new() }
     }
 
-    pub(super) fn none() -> Self {
-        Self { source: None, current: None }
+    pub(super) fn of_schema_query(schema_warnings: Vec<Warning>) -> Self {
+        Self { source: None, current: None, schema_warnings }
     }
 
     /// Computes every answer now, so that reading them cannot fail later.
@@ -214,6 +216,15 @@ impl Answers {
     pub(super) fn rows_written(&self) -> usize {
         let counts = self.source.as_ref().map(|source| source.stream.counts());
         counts.map_or(0, |counts| (counts.inserted + counts.updated + counts.deleted) as usize)
+    }
+
+    /// The parts of the query that are probably mistakes, such as a comparison that can never hold. They do not
+    /// change its answers.
+    pub fn warnings(&self) -> Vec<Warning> {
+        match &self.source {
+            Some(source) => source.compiled.warnings(&source.text),
+            None => self.schema_warnings.clone(),
+        }
     }
 
     /// What the query wrote.

@@ -22,6 +22,8 @@ pub(super) enum Part<'a> {
     Leaf(&'a Datum),
     List(&'a [Document]),
     Object(&'a [(std::sync::Arc<str>, Document)]),
+    /// In a list value.
+    Item(&'a Value),
     Text(&'a str),
     Iid(TypeId, Word),
 }
@@ -59,6 +61,7 @@ impl<'a> Node<'a> {
                 Datum::Value(value) | Datum::Attribute(_, value) => Form::Value(value),
                 Datum::Object(..) | Datum::Type(_) => Form::Object,
             },
+            Part::Item(value) => Form::Value(value),
             Part::Text(text) => Form::Text(text),
             Part::Iid(of, number) => Form::Iid(Iid::Object(of, number).to_text(self.schema)),
             Part::List(items) => Form::List(items),
@@ -121,7 +124,7 @@ impl Serialize for Node<'_> {
 pub(super) fn bytes_held(answers: &execute::Answers) -> usize {
     fn of_datum(datum: &Datum) -> usize {
         match datum {
-            Datum::Value(Value::String(text)) | Datum::Attribute(_, Value::String(text)) => text.len(),
+            Datum::Value(value) | Datum::Attribute(_, value) => value.heap_bytes(),
             _ => 0,
         }
     }

@@ -58,5 +58,9 @@ impl Cells {
 
 /// A packed column is taken as it is, so a value that must be refused is kept out of it.
 fn is_storable(value: &Value) -> bool {
-    !matches!(value, Value::Double(double) if !double.is_finite())
+    match value {
+        Value::Double(double) => double.is_finite(),
+        Value::List(list) => list.items().iter().all(is_storable),
+        _ => true,
+    }
 }

@@ -10,7 +10,7 @@ use crate::database::Concept;
 use crate::error::Result;
 use crate::execute::{Datum, Given, GivenColumn};
 use crate::store::{Iid, Version};
-use crate::value::{Column, Value, ValueType, abridge};
+use crate::value::{Column, List, Value, ValueType, abridge};
 
 #[derive(Default)]
 pub(in crate::database) struct Table {
@@ -99,7 +99,7 @@ impl Table {
                 Some((_, iid)) => return self.set(column, iid),
                 None => return Err("is a struct or a map, but a cell holds one value or instance"),
             },
-            Captured::Listed(_) => return Err("is a list, but a cell holds one value or instance"),
+            Captured::Listed(items) => Some(Concept::Value(list(items)?)),
         };
         let cells = &mut self.columns[column];
         if cells.len() > self.rows {
@@ -164,10 +164,27 @@ impl Table {
                 Err(input_error(format!("{double} is not a finite number")))
             }
             Some(Value::String(text)) if self.reads_text && !is_native => column.push_text(text),
+            Some(Value::List(list)) if let Some(item_type) = column.value_type().item() => {
+                let mut items = Column::with_capacity(item_type, list.items().len());
+                list.items().iter().try_for_each(|item| self.push_value(&item.clone().into(), &mut items))?;
+                let list = List::new(item_type, (0..items.len()).filter_map(|row| items.get(row)));
+                list.map_or(Ok(()), |list| column.push(&list.into()))
+            }
             Some(value) => column.push(value),
             None => Err(input_error(format!("{concept} is not a value"))),
         }
     }
+}
+
+/// A list of the widest of the items' types. It is converted to the declared type later.
+fn list(items: Vec<Captured>) -> Result<Value, &'static str> {
+    let value = |item| if let Captured::Value(value) = item { Some(value) } else { None };
+    let items: Option<Vec<Value>> = items.into_iter().map(value).collect();
+    let items = items.ok_or("is a list with an item that is missing, or is not a plain value")?;
+    let mut types = items.iter().map(Value::value_type);
+    let first = types.next().unwrap_or(ValueType::String);
+    let list = types.try_fold(first, ValueType::common).and_then(|item_type| List::new(item_type, items));
+    list.map(Value::List).ok_or("is a list whose items are of different types")
 }
 
 /// The executor checks that the instance exists and is of the declared type.

@@ -29,6 +29,7 @@ pub(super) fn encode(value: Value) -> Typed {
             days: duration.days(),
             nanos: duration.nanos(),
         }),
+        Value::List(_) => unreachable!("no attribute holds a list"),
     }
 }
 

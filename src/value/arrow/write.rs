@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use arrow_array::types::*;
-use arrow_array::{ArrayRef, BooleanArray, PrimitiveArray, StringArray};
-use arrow_schema::DataType;
+use arrow_array::{ArrayRef, BooleanArray, ListArray, PrimitiveArray, StringArray};
+use arrow_schema::{DataType, Field};
 use chrono::{NaiveDateTime, Timelike};
 
 use crate::error::{Error, ErrorKind, Result};
@@ -15,6 +15,9 @@ use crate::value::{Column, DatetimeTz, Decimal, Value, ValueType, word_to_double
 /// Timestamps count microseconds unless some value needs nanoseconds. They have the values' zone if
 /// those share one, and otherwise UTC.
 pub(crate) fn to_arrow(parts: &[Column]) -> Result<Vec<ArrayRef>> {
+    if let Some(item_type) = parts.first().and_then(|part| part.value_type().item()) {
+        return lists(parts, item_type);
+    }
     let times =
         parts.iter().filter(|part| matches!(part.value_type(), ValueType::Datetime | ValueType::DatetimeTz));
     let times = times.flat_map(|part| (0..part.len()).filter_map(|row| part.get(row)));
@@ -24,6 +27,28 @@ pub(crate) fn to_arrow(parts: &[Column]) -> Result<Vec<ArrayRef>> {
         times.filter_map(|time| if let Value::DatetimeTz(zoned) = time { Some(zoned) } else { None }),
     );
     parts.iter().map(|part| array(part, needs_nanos, &zone)).collect()
+}
+
+fn lists(parts: &[Column], item_type: ValueType) -> Result<Vec<ArrayRef>> {
+    let (mut items, mut lengths) = (vec![Column::new(item_type); parts.len()], Vec::new());
+    for (part, items) in parts.iter().zip(&mut items) {
+        let length = |row| {
+            let list = part.get(row);
+            let list = list.as_ref().and_then(Value::as_list)?;
+            list.iter().for_each(|item| items.push_packed(&item.pack()));
+            Some(list.len())
+        };
+        lengths.push((0..part.len()).map(length).collect::<Vec<_>>());
+    }
+    let list = |(items, lengths): (ArrayRef, Vec<Option<usize>>)| -> Result<ArrayRef> {
+        // Lists of empty items have the offsets and the missing rows that are wanted.
+        let blanks = lengths.into_iter().map(|length| Some(std::iter::repeat_n(Some(0), length?)));
+        let (_, offsets, _, missing) = ListArray::from_iter_primitive::<Int8Type, _, _>(blanks).into_parts();
+        let field = Arc::new(Field::new_list_field(items.data_type().clone(), true));
+        let array = ListArray::try_new(field, offsets, items, missing);
+        Ok(Arc::new(array.map_err(|cause| Error::new(ErrorKind::Internal, cause.to_string()))?))
+    };
+    to_arrow(&items)?.into_iter().zip(lengths).map(list).collect()
 }
 
 fn array(column: &Column, needs_nanos: bool, zone: &str) -> Result<ArrayRef> {
@@ -66,6 +91,7 @@ fn array(column: &Column, needs_nanos: bool, zone: &str) -> Result<ArrayRef> {
         ValueType::Duration => {
             primitive::<IntervalMonthDayNanoType>(column, IntervalMonthDayNanoType::DATA_TYPE, interval)?
         }
+        _ => to_arrow(std::slice::from_ref(column))?.swap_remove(0),
     })
 }
 
