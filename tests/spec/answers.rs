@@ -1,11 +1,11 @@
 //! Steps that check the answers of the latest query.
 
-use serde_json::Value as Json;
 use typelog::Answer;
 
 use crate::concepts::identity;
 use crate::gherkin::{Step, Table};
-use crate::queries::fill;
+use crate::matching::first_unmatched;
+use crate::queries::{fill, placeholders};
 use crate::world::{Check, Collected, Failure, World, fail, same};
 
 impl World {
@@ -20,9 +20,11 @@ impl World {
                 |world, answers, step, _| world.identify(answers, &step.table)
             }
             "order of answer concepts is" => |world, answers, step, _| world.in_order(answers, &step.table),
-            "answer contains document" => |_, answers, step, _| same(true, has_document(answers, step)?),
+            "answer contains document" => {
+                |world, answers, step, _| same(true, world.has_document(answers, step)?)
+            }
             "answer does not contain document" => {
-                |_, answers, step, _| same(false, has_document(answers, step)?)
+                |world, answers, step, _| same(false, world.has_document(answers, step)?)
             }
             "answers contain variable" => |_, answers, _, name| same(true, has_variable(answers, name)),
             "answers do not contain variable" => {
@@ -40,6 +42,7 @@ impl World {
             }
             "verify answer set is equivalent for query" => |world, answers, step, _| {
                 let other = world.read(&step.docstring)?;
+                same(other.columns.len(), answers.columns.len())?;
                 same(identities(&other, answers), identities(answers, &other))
             },
             _ if text.starts_with("result is a single row with variable '") => {
@@ -81,7 +84,7 @@ impl World {
 
     fn row_describes(&mut self, header: &[String], row: &[String], answer: &Answer) -> Check<bool> {
         for (variable, cell) in header.iter().zip(row) {
-            if !self.is_described(answer.concept(variable).ok().flatten().as_ref(), cell)? {
+            if !self.is_described(answer.concept(variable)?.as_ref(), cell)? {
                 return Ok(false);
             }
         }
@@ -89,14 +92,10 @@ impl World {
     }
 
     fn identify(&mut self, answers: &Collected, table: &Table) -> Check {
-        let candidates = self.candidates(answers, table)?;
-        let mut rows_of_answers = vec![None; candidates.len()];
-        for row in 0..candidates.len() {
-            if !assign(row, &candidates, &mut rows_of_answers, &mut vec![false; candidates.len()]) {
-                return fail(format!("no answer is left for | {} |", table[row + 1].join(" | ")));
-            }
+        match first_unmatched(&self.candidates(answers, table)?) {
+            Some(row) => fail(format!("no answer is left for | {} |", table[row + 1].join(" | "))),
+            None => Ok(()),
         }
-        Ok(())
     }
 
     fn in_order(&mut self, answers: &Collected, table: &Table) -> Check {
@@ -113,24 +112,16 @@ impl World {
         }
         answers.all.iter().try_for_each(|answer| {
             let query = fill(template, answer)?;
-            match self.read(&query)?.all.len() {
-                1 => Ok(()),
-                count => fail(format!("{count} answers for {query}")),
-            }
+            let found = self.read(&query)?;
+            let [only] = &found.all[..] else {
+                return fail(format!("{} answers for {query}", found.all.len()));
+            };
+            // The query must have found the very concepts that were put into it.
+            placeholders(template)?.into_iter().filter(|name| has_variable(&found, name)).try_for_each(
+                |name| same(identity(answer.concept(name)?.as_ref()), identity(only.concept(name)?.as_ref())),
+            )
         })
     }
-}
-
-/// Gives `row` an answer of its own, moving earlier rows to their other candidates if need be.
-fn assign(row: usize, candidates: &[Vec<usize>], rows: &mut [Option<usize>], tried: &mut [bool]) -> bool {
-    candidates[row].iter().any(|&answer| {
-        let free = !std::mem::replace(&mut tried[answer], true)
-            && rows[answer].is_none_or(|other| assign(other, candidates, rows, tried));
-        if free {
-            rows[answer] = Some(row);
-        }
-        free
-    })
 }
 
 fn listing(answers: &Collected) -> String {
@@ -172,37 +163,4 @@ fn identities(answers: &Collected, other: &Collected) -> Vec<Vec<String>> {
         sorted(cells.map(|(name, concept)| format!("{name}={}", identity(concept.as_ref()))).collect())
     };
     sorted(answers.all.iter().map(row).collect())
-}
-
-fn has_document(answers: &Collected, step: &Step) -> Check<bool> {
-    if !answers.documents {
-        return fail("the answers are rows, not documents");
-    }
-    let expected = normal_form(serde_json::from_str(&step.docstring)?);
-    let documents: Result<Vec<_>, _> = answers.all.iter().map(serde_json::to_value).collect();
-    Ok(documents?.into_iter().any(|document| normal_form(document) == expected))
-}
-
-fn is_type(entries: &serde_json::Map<String, Json>) -> bool {
-    entries.keys().filter(|key| *key != "valueType").eq(["kind", "label"])
-}
-
-/// The spec gives no meaning to the order of a list, writes some integers with a fraction, rounds doubles,
-/// and shortens a type to its label.
-fn normal_form(json: Json) -> Json {
-    match json {
-        Json::Array(items) => {
-            let mut items: Vec<_> = items.into_iter().map(normal_form).collect();
-            items.sort_by_cached_key(Json::to_string);
-            Json::Array(items)
-        }
-        Json::Object(mut entries) if is_type(&entries) => entries["label"].take(),
-        Json::Object(entries) => entries.into_iter().map(|(key, value)| (key, normal_form(value))).collect(),
-        Json::Number(number) => match number.as_f64().filter(|_| number.is_f64()) {
-            Some(double) if double == double as i64 as f64 => Json::from(double as i64),
-            Some(double) => Json::from(format!("{double:.12e}").parse().unwrap_or(double)),
-            None => Json::Number(number),
-        },
-        other => other,
-    }
 }

@@ -82,7 +82,7 @@ fn parse(value_type: ValueType, text: &str) -> typelog::Result<Value> {
 
 fn is_written(value: &Value, text: &str) -> bool {
     match value {
-        Value::Double(double) => rounds_to(*double, text.trim().trim_end_matches("dec")),
+        Value::Double(double) => is_double(*double, text.trim().trim_end_matches("dec")),
         // The spec may write a time in a named zone with the offset that the zone has then.
         Value::DatetimeTz(time) => parse(ValueType::DatetimeTz, text).is_ok_and(|expected| {
             let at_offset = DatetimeTz::at_offset(time.utc(), time.offset_seconds());
@@ -92,9 +92,11 @@ fn is_written(value: &Value, text: &str) -> bool {
     }
 }
 
-/// The spec rounds doubles, to no fewer than four places.
-fn rounds_to(double: f64, text: &str) -> bool {
-    let places = text.split_once('.').map_or(0, |(_, digits)| digits.len()).max(4);
-    let tolerance = 0.5 * 0.1f64.powi(places as i32);
-    text.parse().is_ok_and(|expected: f64| (expected - double).abs() <= tolerance.max(expected.abs() * 1e-15))
+/// Whether the double is the one written, but for the error of a few operations. A result that the spec cannot
+/// write in full is rounded, and then has at least four places.
+pub fn is_double(double: f64, text: &str) -> bool {
+    let places =
+        text.split_once('.').map_or(0, |(_, digits)| digits.chars().take_while(char::is_ascii_digit).count());
+    let is_near = |expected: f64| (expected - double).abs() <= expected.abs() * 1e-14;
+    text.parse().is_ok_and(is_near) || (places >= 4 && format!("{double:.places$}") == text)
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use typelog::{Database, Durability, Options};
 
 use crate::gherkin::Step;
-use crate::world::{Check, Expect, Failure, Transaction, World, fail, same};
+use crate::world::{Action, Check, Expect, Failure, Transaction, World, fail, same};
 
 impl World {
     /// Steps that may be expected to fail. Returns `None` for any other step.
@@ -72,9 +72,8 @@ impl World {
                 same(Some(argument), self.open_transaction().map(|open| open.kind()))
             }
             ["transactions", .., "are", "open"] => {
-                let open =
-                    !self.transactions.is_empty() && self.transactions.iter().all(Transaction::is_open);
-                same(argument, &open.to_string())
+                let open = self.transactions.iter().filter(|transaction| transaction.is_open()).count();
+                same(if argument == "true" { self.transactions.len().max(1) } else { 0 }, open)
             }
             ["transactions", .., "have", "type"] => {
                 same(listed, self.transactions.iter().map(Transaction::kind).collect())
@@ -122,7 +121,7 @@ impl World {
             Ok(database) => database,
             Err(missing) => return refused(Err(missing), expect),
         };
-        if let Some(transaction) = self.judge(begin(&database, kind)?, expect, "")? {
+        if let Some(transaction) = self.judge(begin(&database, kind)?, expect, Action::Open)? {
             (self.transaction, self.database) = (Some(transaction), Some(database));
         }
         Ok(())
@@ -152,7 +151,7 @@ impl World {
             Some(Transaction::Read(_)) => return refused(fail("a read transaction has no commit"), expect),
             None => return fail("no transaction is open"),
         };
-        self.judge(outcome, expect, "").map(drop)
+        self.judge(outcome, expect, Action::Commit).map(drop)
     }
 
     fn rollback(&mut self, expect: Expect) -> Check {

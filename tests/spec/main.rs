@@ -10,7 +10,9 @@
 mod answers;
 mod concepts;
 mod connection;
+mod documents;
 mod gherkin;
+mod matching;
 mod queries;
 mod world;
 

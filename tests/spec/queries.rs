@@ -1,10 +1,10 @@
 //! Steps that run queries and set their input rows.
 
-use typelog::{Answer, Concept, Database, Query, TypeKind, Value};
+use typelog::{Answer, Concept, Query, QueryKind, TypeKind, Value};
 
 use crate::concepts::{iid, parse_typed_value};
 use crate::gherkin::Step;
-use crate::world::{Check, Expect, Failure, World, fail};
+use crate::world::{Action, Check, Expect, Failure, World, fail};
 
 impl World {
     /// Returns `None` for a step that is not about running a query.
@@ -39,10 +39,10 @@ impl World {
         let outcome = match self.open_transaction() {
             Some(transaction) => transaction.run(query).map(Some),
             // Refusing a text needs no transaction.
-            None if typeql::parse_query(text).is_err() => Database::in_memory().prepare(text).map(|_| None),
+            None if typeql::parse_query(text).is_err() => QueryKind::of(text).map(|_| None),
             None => return fail("no transaction is open"),
         };
-        let answers = self.judge(outcome, expect, text)?;
+        let answers = self.judge(outcome, expect, Action::Query(text))?;
         if keep {
             self.answers = answers.flatten();
         }
@@ -112,20 +112,29 @@ impl World {
     }
 }
 
-/// Replaces each `<answer.x.iid>` with the iid of the answer's `$x`. A type has no iid, and is
-/// identified by its label instead.
+/// The variables that a template names, each in an `<answer.x.iid>`.
+pub fn placeholders(template: &str) -> Check<Vec<&str>> {
+    let variables = template.split("<answer.").skip(1).map(|piece| Some(piece.split_once(".iid>")?.0));
+    variables.collect::<Option<_>>().ok_or_else(|| Failure("unknown placeholder".into()))
+}
+
+/// Replaces each `<answer.x.iid>` with the iid of the answer's `$x`. TypeQL 3 gives a type no iid, so where the
+/// spec identifies one with `$x iid <answer.x.iid>`, its label does.
 pub fn fill(template: &str, answer: &Answer) -> Check<String> {
     let mut text = template.to_owned();
-    for piece in template.split("<answer.").skip(1) {
-        let Some((variable, _)) = piece.split_once(".iid>") else { return fail("unknown placeholder") };
+    for variable in placeholders(template)? {
         let placeholder = format!("<answer.{variable}.iid>");
         text = match answer.concept(variable)? {
-            Some(Concept::Type(of)) => text.replace(&format!("iid {placeholder}"), &format!("label {of}")),
+            Some(Concept::Type(of)) => {
+                text.replace(&format!("${variable} iid {placeholder}"), &format!("${variable} label {of}"))
+            }
             concept => {
-                let missing = || Failure(format!("${variable} has no iid in {answer}"));
-                text.replace(&placeholder, &concept.as_ref().and_then(iid).ok_or_else(missing)?)
+                concept.as_ref().and_then(iid).map_or(text.clone(), |iid| text.replace(&placeholder, &iid))
             }
         };
+        if text.contains(&placeholder) {
+            return fail(format!("${variable} has no iid in {answer}"));
+        }
     }
     Ok(text)
 }

@@ -123,6 +123,26 @@ impl<'a> Expect<'a> {
     }
 }
 
+/// What a step asks of the library.
+#[derive(Clone, Copy)]
+pub enum Action<'a> {
+    Open,
+    Query(&'a str),
+    Commit,
+}
+
+impl Action<'_> {
+    /// The errors that meet "fails". A limit that is reached, a disk that fails or a fault of ours does not.
+    fn refusals(self) -> &'static [ErrorKind] {
+        use ErrorKind::*;
+        match self {
+            Self::Open => &[InUse],
+            Self::Query(_) => &[Syntax, Query, Schema, Constraint, Evaluation, Input, Transaction],
+            Self::Commit => &[Schema, Constraint, Conflict],
+        }
+    }
+}
+
 impl World {
     pub fn run(&mut self, step: &Step) -> Check {
         let (action, expect) = Expect::split(&step.text);
@@ -137,7 +157,13 @@ impl World {
     }
 
     /// Compares an outcome with the spec's, and keeps the value of one that was meant to succeed.
-    pub fn judge<T>(&mut self, outcome: typelog::Result<T>, expect: Expect, query: &str) -> Check<Option<T>> {
+    pub fn judge<T>(
+        &mut self,
+        outcome: typelog::Result<T>,
+        expect: Expect,
+        action: Action,
+    ) -> Check<Option<T>> {
+        let query = if let Action::Query(text) = action { text } else { "" };
         let error = match (outcome, expect) {
             (Ok(value), Expect::Success) => return Ok(Some(value)),
             (Ok(_), _) => return fail(format!("it succeeded\n{query}").trim_end()),
@@ -147,7 +173,9 @@ impl World {
         match (error.kind(), expect) {
             (ErrorKind::Syntax, Expect::SyntaxError) => {}
             (_, Expect::SyntaxError) => return fail(format!("expected a syntax error, not {error:?}")),
-            (ErrorKind::Unsupported | ErrorKind::Internal, _) => return fail(format!("{error:?}")),
+            (kind, _) if !action.refusals().contains(&kind) => {
+                return fail(format!("it failed, but not by a rule of the language: {error:?}"));
+            }
             (ErrorKind::Syntax, _) if typeql::parse_query(query).is_ok() => {
                 return fail(format!("TypeDB's grammar accepts the text, but we report {error:?}"));
             }
