@@ -5,10 +5,9 @@ use std::path::Path;
 use crate::program::Folder;
 
 #[test]
+#[ignore = "needs TYPEDB_EXAMPLES to name a folder of TypeDB's examples"]
 fn example_databases_load_from_their_own_scripts() {
-    let Some(examples) = std::env::var_os("TYPEDB_EXAMPLES") else {
-        return eprintln!("loaded nothing: TYPEDB_EXAMPLES names no folder");
-    };
+    let examples = std::env::var_os("TYPEDB_EXAMPLES").expect("TYPEDB_EXAMPLES is set");
     let folder = Folder::new();
     let load = |db: &str, example: &str, files: &[&str]| {
         let example = Path::new(&examples).join(example).canonicalize().unwrap();

@@ -28,10 +28,9 @@ fn each(form: impl Fn([&str; 5]) -> String, separator: &str) -> String {
 }
 
 #[test]
+#[ignore = "needs DUCKDB_PYTHON to name a Python that has DuckDB"]
 fn parquet_goes_both_ways_with_every_value_type() {
-    let Some(python) = std::env::var_os("DUCKDB_PYTHON") else {
-        return eprintln!("compared nothing: DUCKDB_PYTHON names no Python");
-    };
+    let python = std::env::var_os("DUCKDB_PYTHON").expect("DUCKDB_PYTHON is set");
     let folder = Folder::new();
     let sql = |sql: &str| {
         let program = "import duckdb, sys\nfor row in duckdb.execute(sys.argv[1]).fetchall(): print(*row)";

@@ -33,10 +33,9 @@ fn label(name: &str) -> String {
 }
 
 #[test]
+#[ignore = "needs LSQB_DATA to name a folder of LSQB's files"]
 fn files_load_unchanged_and_give_the_published_answers() {
-    let Some(data) = std::env::var_os("LSQB_DATA") else {
-        return eprintln!("loaded nothing: LSQB_DATA names no folder");
-    };
+    let data = std::env::var_os("LSQB_DATA").expect("LSQB_DATA is set");
     let bench =
         |name| fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("benches").join(name)).unwrap();
     let folder = Folder::new();

@@ -91,10 +91,9 @@ fn queries_under(folder: &Path, queries: &mut Vec<String>) {
 }
 
 #[test]
+#[ignore = "needs TYPEQL_QUERIES to name a folder of queries"]
 fn outside_queries_get_the_same_verdict() {
-    let Some(folder) = env::var_os("TYPEQL_QUERIES") else {
-        return eprintln!("compared nothing: TYPEQL_QUERIES names no folder of queries");
-    };
+    let folder = env::var_os("TYPEQL_QUERIES").expect("TYPEQL_QUERIES is set");
     let mut queries = Vec::new();
     queries_under(Path::new(&folder), &mut queries);
     queries.sort();

@@ -223,10 +223,9 @@ fn data_that_does_not_fit_is_refused_with_its_reason() {
 }
 
 #[test]
+#[ignore = "needs TYPEDB_EXPORTS to name a folder of TypeDB's exports"]
 fn typedbs_own_exports_equal_what_their_scripts_build() {
-    let Some(folder) = std::env::var_os("TYPEDB_EXPORTS") else {
-        return eprintln!("TYPEDB_EXPORTS is not set, so TypeDB's own exports were not read");
-    };
+    let folder = std::env::var_os("TYPEDB_EXPORTS").expect("TYPEDB_EXPORTS is set");
     let path = |name: &str| Path::new(&folder).join(name);
     let text = |name: &str| std::fs::read_to_string(path(name)).unwrap();
     let bookstore = text("../bookstore/schema.tql") + "\nend;\n" + &text("../bookstore/data.tql");
