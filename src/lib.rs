@@ -34,6 +34,7 @@ mod database;
 mod error;
 mod execute;
 mod fork;
+mod limits;
 mod persist;
 mod plan;
 mod schema;

@@ -15,6 +15,11 @@ use crate::value::{Builtin, Comparator, Operator, Reducer, Value, ValueType};
 
 pub(crate) type TypeSet = BTreeSet<TypeId>;
 
+/// Counts a set against the memory limit. A query has some for each variable, and each may be as large as the schema.
+pub(super) fn held(types: TypeSet) -> crate::Result<TypeSet> {
+    crate::limits::hold(4 * size_of::<TypeId>() * types.len()).map(|()| types)
+}
+
 /// An index into [`Query::variables`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Var(pub usize);

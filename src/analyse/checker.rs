@@ -220,18 +220,22 @@ impl<'a> Checker<'a> {
         }
     }
 
-    pub fn into_tables(self) -> (Vec<checked::Variable>, Vec<checked::Literal>) {
-        let finish = |variable: &Variable| checked::Variable {
-            name: variable.name.map(str::to_owned),
-            domain: match (variable.value_type, variable.category) {
-                (Some(value_type), _) => Domain::Value(value_type),
-                (None, Some(Category::Type)) => Domain::Type(variable.types.iter().collect()),
-                (None, _) => Domain::Instance(self.catalog.storable(&variable.types)),
-            },
-            optional: variable.optional,
-            span: (!variable.is_stored).then_some(variable.span),
+    pub fn into_tables(self) -> Result<(Vec<checked::Variable>, Vec<checked::Literal>)> {
+        let finish = |variable: &Variable| {
+            Ok(checked::Variable {
+                name: variable.name.map(str::to_owned),
+                domain: match (variable.value_type, variable.category) {
+                    (Some(value_type), _) => Domain::Value(value_type),
+                    (None, Some(Category::Type)) => {
+                        Domain::Type(checked::held(variable.types.iter().collect())?)
+                    }
+                    (None, _) => Domain::Instance(checked::held(self.catalog.storable(&variable.types))?),
+                },
+                optional: variable.optional,
+                span: (!variable.is_stored).then_some(variable.span),
+            })
         };
-        (self.variables.iter().map(finish).collect(), self.literals)
+        Ok((self.variables.iter().map(finish).collect::<Result<_>>()?, self.literals))
     }
 }
 

@@ -41,7 +41,7 @@ fn check_query(query: &ast::PipelineQuery, schema: &Schema) -> Result<checked::Q
     let fetch = fetch.as_ref().map(|object| checker.fetch_object(object, &scope)).transpose()?;
     let functions = checker.functions.take_all();
     let doubts = std::mem::take(&mut checker.doubts);
-    let (variables, literals) = checker.into_tables();
+    let (variables, literals) = checker.into_tables()?;
     Ok(checked::Query { variables, literals, functions, given, pipeline, fetch, doubts })
 }
 
@@ -63,7 +63,7 @@ pub(crate) fn check_definition(function: &ast::Function, schema: &Schema) -> Res
         return Err(reclassify(error, ErrorKind::Query, ErrorKind::Schema));
     }
     let doubts = std::mem::take(&mut checker.doubts);
-    let (_, literals) = checker.into_tables();
+    let (_, literals) = checker.into_tables()?;
     let applying = doubts.into_iter().filter(|doubt| doubt.applies(|id| &literals[id.0].value));
     Ok(applying.map(|doubt| Warning(doubt.warning)).collect())
 }

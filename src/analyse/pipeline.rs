@@ -7,6 +7,7 @@ use super::scope::{Binding, Scope};
 use super::types::Types;
 use super::write::Verb;
 use crate::error::{Error, ErrorKind, Result, Span};
+use crate::limits;
 use crate::syntax::ast::{self, StageKind};
 use crate::value::{Reducer, ValueType};
 
@@ -23,6 +24,7 @@ impl<'a> Checker<'a> {
     ) -> Result<Pipeline> {
         let (mut checked, mut carried) = (Vec::with_capacity(stages.len()), 0);
         for stage in stages {
+            limits::check()?;
             if let (Some(place), Some(verb)) = (read_only, Verb::of(&stage.kind)) {
                 return Err(invalid(
                     stage.span,
@@ -37,6 +39,7 @@ impl<'a> Checker<'a> {
                 }
                 (action, _) => {
                     carried += scope.visible().len();
+                    limits::hold(size_of_val(scope.visible()))?;
                     checked.push(self.stage(action, scope, stage.span));
                 }
             }

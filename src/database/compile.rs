@@ -206,6 +206,8 @@ impl Cache {
             Statement::Known(_) => self.compile(&self.statement(text, schema)?, text, schema),
             Statement::Pipeline(query, shape) => {
                 let program = Program::new(analyse::check(query, schema)?);
+                // A checker that ran out of time may have cut corners.
+                crate::limits::check()?;
                 let template = Arc::new(Template::new(program, schema, text, shape.holes.clone()));
                 if !shape.key.is_empty() {
                     self.lock().insert(shape.key.clone(), template.clone());

@@ -2,33 +2,48 @@
 
 use std::fs::File;
 use std::io::Read;
+use std::path::Path;
 use std::sync::OnceLock;
 
-/// For systems that do not describe their memory in the files below.
+/// For systems that do not describe their memory in /proc and /sys.
 const FALLBACK: u64 = 4 << 30;
 
-/// Each file, the words before the number in it, and the bytes in that number's unit.
-const SOURCES: [(&str, &str, u64); 4] = [
-    ("/proc/meminfo", "MemTotal:", 1024),
-    ("/proc/self/limits", "Max address space", 1),
-    ("/sys/fs/cgroup/memory.max", "", 1),
-    ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "", 1),
-];
+/// The caps that `ulimit` sets, as /proc/self/limits names them, and the use of each, as /proc/self/status does.
+const PROCESS_CAPS: [(&str, &str); 2] = [("Max address space", "VmSize:"), ("Max data size", "VmData:")];
 
-/// Half of the least of the machine's memory, the container's and the process's own cap.
+/// Half of the memory of the machine or the container, or a quarter of what is left under the process's own caps.
 pub(super) fn default_limit() -> usize {
     static LIMIT: OnceLock<usize> = OnceLock::new();
     *LIMIT.get_or_init(|| {
-        let cap = |file: &str, prefix, unit| number_after(&read(file)?, prefix)?.checked_mul(unit);
-        let of_system = SOURCES.iter().map(|&(file, prefix, unit)| cap(file, prefix, unit));
-        // A service has a control group of its own, which a container sees as the root.
-        let groups = read("/proc/self/cgroup").unwrap_or_default();
-        let own_group =
-            groups.lines().find_map(|line| line.strip_prefix("0::/")).filter(|path| !path.is_empty());
-        let of_group = own_group.map(|path| cap(&format!("/sys/fs/cgroup/{path}/memory.max"), "", 1));
-        let caps = of_system.chain(of_group).flatten();
-        usize::try_from(caps.min().map_or(FALLBACK, |bytes| bytes / 2)).unwrap_or(usize::MAX / 4)
+        let machine =
+            read("/proc/meminfo").and_then(|text| number_after(&text, "MemTotal:")?.checked_mul(1024));
+        let memory = machine.into_iter().chain(of_control_groups()).min().map_or(FALLBACK, |bytes| bytes / 2);
+        // Those caps count what an allocator reserves and never touches, and passing one aborts the process.
+        let limit = left_under_process_caps().map_or(memory, |bytes| memory.min(bytes / 4));
+        usize::try_from(limit).unwrap_or(usize::MAX / 4)
     })
+}
+
+/// The least limit of the process's group and of those above it. A container sees its own as the root.
+fn of_control_groups() -> Option<u64> {
+    let groups = read("/proc/self/cgroup").unwrap_or_default();
+    let own = groups.lines().find_map(|line| line.strip_prefix("0::/")).unwrap_or_default();
+    let files =
+        Path::new(own).ancestors().map(|group| format!("/sys/fs/cgroup/{}/memory.max", group.display()));
+    let files = files.chain(["/sys/fs/cgroup/memory/memory.limit_in_bytes".into()]);
+    files.filter_map(|file| number_after(&read(&file)?, "")).min()
+}
+
+fn left_under_process_caps() -> Option<u64> {
+    let limits = read("/proc/self/limits")?;
+    let left = |(cap, usage)| {
+        let cap = number_after(&limits, cap)?;
+        let used =
+            read("/proc/self/status").and_then(|status| number_after(&status, usage)).unwrap_or(0) * 1024;
+        // What is reserved now may be free for queries, so it never takes away the whole of the cap.
+        Some(cap.saturating_sub(used).max(cap / 8))
+    };
+    PROCESS_CAPS.into_iter().filter_map(left).min()
 }
 
 /// In one call, as this is on the way to a process's first answer.

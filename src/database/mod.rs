@@ -116,11 +116,10 @@ impl Database {
     pub(crate) fn prepare_at(&self, text: &str, version: &Version) -> Result<Prepared> {
         guard_query(text, || {
             self.0.engine.require_here()?;
-            let statement = self.0.cache.statement(text, version.schema())?;
-            Ok(Prepared {
-                text: text.into(),
-                compiled: self.0.cache.compile(&statement, text, version.schema())?,
-            })
+            let (cache, schema) = (&self.0.cache, version.schema());
+            let compiled =
+                self.within_limits(|| cache.compile(&cache.statement(text, schema)?, text, schema))?;
+            Ok(Prepared { text: text.into(), compiled })
         })
     }
 

@@ -1,12 +1,13 @@
 //! How a database is opened, and the limits that its queries run under.
 
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::engine::{Access, Settings};
 use super::{Database, Engine, memory};
 use crate::error::Result;
-use crate::execute::{Limits, Tuning};
+use crate::execute::Tuning;
+use crate::limits::Clock;
 
 /// Settings for opening a [`Database`].
 ///
@@ -24,7 +25,8 @@ pub struct Options {
     read_only: bool,
     durability: Durability,
     pub(super) threads: Option<usize>,
-    time_limit: Option<Duration>,
+    pub(super) time_limit: Option<Duration>,
+    pub(super) clock: Clock,
     /// Absent until the host chooses, since the default is read from the system.
     memory_limit: Option<Option<usize>>,
     pub(super) lock_timeout: Duration,
@@ -51,6 +53,7 @@ impl Default for Options {
             durability: Durability::default(),
             threads: None,
             time_limit: None,
+            clock: Instant::now,
             memory_limit: None,
             lock_timeout: Duration::from_secs(10),
             tuning: Tuning::default(),
@@ -90,8 +93,8 @@ impl Options {
         Self { time_limit, ..self }
     }
 
-    /// How many bytes of working memory one query may hold. The default is half of the memory that
-    /// the process may use, or 4 GiB where the system does not say.
+    /// How many bytes of working memory one query may hold. The default is half of the memory of
+    /// the machine or container, less under `ulimit`, or 4 GiB where the system does not say.
     pub fn memory_limit(self, bytes: Option<usize>) -> Self {
         Self { memory_limit: Some(bytes), ..self }
     }
@@ -113,6 +116,12 @@ impl Options {
         Self { tuning: Tuning { simd: crate::simd::Simd::PORTABLE, ..self.tuning }, ..self }
     }
 
+    /// Not part of the API. It lets tests count how often the time limit is checked, and decide when it passes.
+    #[doc(hidden)]
+    pub fn clock(self, clock: fn() -> Instant) -> Self {
+        Self { clock, ..self }
+    }
+
     /// Opens a database directory, or a snapshot file, which is always read-only.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         let access = match (self.read_only, self.create) {
@@ -130,8 +139,7 @@ impl Options {
         Database::new(Engine::in_memory(), self.clone())
     }
 
-    pub(super) fn limits(&self) -> Limits {
-        let memory = self.memory_limit.unwrap_or_else(|| Some(memory::default_limit()));
-        Limits { time: self.time_limit, memory, cancelled: None }
+    pub(super) fn memory(&self) -> Option<usize> {
+        self.memory_limit.unwrap_or_else(|| Some(memory::default_limit()))
     }
 }

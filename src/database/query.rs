@@ -1,17 +1,17 @@
 //! A query as the host hands it over: its text, its input rows, and how it is to run.
 
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use serde::Serialize;
 
-use super::Concept;
 use super::compile::Compiled;
 use super::input::{Input, Table};
+use super::{Concept, Options};
 use crate::analyse::checked::{Action, Domain};
-use crate::execute::Limits;
+use crate::limits::{Deadline, Limits};
 pub use crate::syntax::QueryKind;
 use crate::value::ValueType;
 
@@ -48,6 +48,8 @@ pub struct Query<'a> {
     time_limit: Option<Option<Duration>>,
     memory_limit: Option<Option<usize>>,
     cancellation: Option<Cancellation>,
+    /// Set when the work starts, so that every phase and every retry shares one deadline.
+    limits: OnceLock<Limits>,
 }
 
 impl<'a> Query<'a> {
@@ -62,6 +64,7 @@ impl<'a> Query<'a> {
             time_limit: None,
             memory_limit: None,
             cancellation: None,
+            limits: OnceLock::new(),
         }
     }
 
@@ -130,12 +133,15 @@ impl<'a> Query<'a> {
         Self { cancellation: Some(cancellation.clone()), ..self }
     }
 
-    pub(super) fn limits(&self, defaults: Limits) -> Limits {
-        Limits {
-            time: self.time_limit.unwrap_or(defaults.time),
-            memory: self.memory_limit.unwrap_or(defaults.memory),
+    pub(super) fn limits(&self, options: &Options) -> &Limits {
+        self.limits.get_or_init(|| Limits {
+            deadline: self
+                .time_limit
+                .unwrap_or(options.time_limit)
+                .and_then(|time| Deadline::after(time, options.clock)),
+            memory: self.memory_limit.unwrap_or_else(|| options.memory()),
             cancelled: self.cancellation.as_ref().map(|cancellation| cancellation.0.clone()),
-        }
+        })
     }
 }
 

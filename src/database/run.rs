@@ -28,6 +28,11 @@ pub(super) fn guard_query<T>(text: &str, work: impl FnOnce() -> Result<T>) -> Re
 }
 
 impl Database {
+    /// Runs work that belongs to no query, under the limits that one would have.
+    pub(super) fn within_limits<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        Query::new("").limits(&self.0.options).during(work)
+    }
+
     /// Reads the query, and refuses it if it needs more than a transaction of the kind `allowed`.
     pub(super) fn statement(
         &self,
@@ -36,9 +41,10 @@ impl Database {
         allowed: QueryKind,
     ) -> Result<Statement> {
         self.0.engine.require_here()?;
+        let limits = query.limits(&self.0.options);
         let statement = match query.compiled {
             Some(compiled) => Statement::Known(compiled.clone()),
-            None => self.0.cache.statement(query.text, version.schema())?,
+            None => limits.during(|| self.0.cache.statement(query.text, version.schema()))?,
         };
         let (message, help) = match statement.kind() {
             kind if kind <= allowed => return Ok(statement),
@@ -56,12 +62,13 @@ impl Database {
         query: &mut Query,
         version: &Version,
     ) -> Result<(Compiled, Request)> {
-        let compiled = self.0.cache.compile(statement, query.text, version.schema())?;
+        let limits = query.limits(&self.0.options).clone();
+        let compiled = limits.during(|| self.0.cache.compile(statement, query.text, version.schema()))?;
         let given = query.input.as_mut().map(|input| input.bind(compiled.program().query(), version));
         let request = Request {
             literals: compiled.literals(),
             given: given.transpose().map_err(|error| compiled.relocate(error))?,
-            limits: query.limits(self.0.options.limits()),
+            limits,
             upsert: query.upsert,
             profile: query.profile,
         };
@@ -101,9 +108,8 @@ impl Database {
                 return Err(Error::new(ErrorKind::Input, "a schema query takes no input rows"));
             }
             let quoted = |Warning(warning)| Warning(warning.in_query(query.text));
-            return Ok(Answers::of_schema_query(
-                change_schema(change, writer)?.into_iter().map(quoted).collect(),
-            ));
+            let warnings = query.limits(&self.0.options).during(|| change_schema(change, writer))?;
+            return Ok(Answers::of_schema_query(warnings.into_iter().map(quoted).collect()));
         }
         let (compiled, request) = self.request(statement, query, writer.version())?;
         let memory = request.limits.memory;

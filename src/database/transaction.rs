@@ -123,8 +123,8 @@ impl Writing {
         let writer = self.writer.ok_or_else(closed)?;
         let schema = writer.version().schema();
         if schema.stamp() != self.ticket.base().schema().stamp() {
-            schema.check_complete()?;
-            analyse::check_functions(schema)?;
+            self.database
+                .within_limits(|| schema.check_complete().and_then(|()| analyse::check_functions(schema)))?;
         }
         let commit = self.database.install(self.rows_written, || writer.finish())?;
         self.ticket.commit(commit)

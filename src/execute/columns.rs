@@ -8,7 +8,6 @@ use std::sync::Mutex;
 
 use super::batch::Batch;
 use super::context::Context;
-use super::operator::Rows;
 use super::runtime::lock;
 use super::{Datum, Stream};
 use crate::error::Result;
@@ -61,9 +60,9 @@ impl Stream {
         let places = self.context.job.plan.columns.iter();
         let mut part = Batch::with_slots(places.flat_map(|place| place.tag.into_iter().chain([place.word])));
         while part.len() < PART_ROWS
-            && let Some(batch) = self.flow.next(super::dispatch::scope(&self.context))?
+            && let Some((batch, rows)) = self.next_rows()?
         {
-            part.append(&batch);
+            part.append(&if rows.start == 0 { batch } else { batch.slice(rows) });
         }
         Ok(Some(part).filter(|part| !part.is_empty()))
     }

@@ -36,9 +36,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 pub(crate) use program::Program;
-pub(crate) use request::{
-    Answers, Datum, Document, Given, GivenColumn, Limits, Request, Tuning, WriteCounts,
-};
+pub(crate) use request::{Answers, Datum, Document, Given, GivenColumn, Request, Tuning, WriteCounts};
 pub(crate) use runtime::Runtime;
 pub(crate) use stream::Stream;
 
@@ -58,11 +56,12 @@ fn job(
     request: &mut Request,
 ) -> Result<Arc<Job>> {
     let given_rows = request.given.as_ref().map_or(0, |given| given.rows);
+    let limits = request.limits.clone();
     let budget = Budget::new(std::mem::take(&mut request.limits));
     budget.check()?;
     let own_literals = || program.query().literals.iter().map(|literal| literal.value.clone()).collect();
     let literals: Vec<_> = request.literals.take().unwrap_or_else(own_literals);
-    let plan = program.plan(version, given_rows, &literals, runtime, &budget)?;
+    let plan = limits.during(|| program.plan(version, given_rows, &literals, runtime, &budget))?;
     Ok(Arc::new(Job {
         runtime: runtime.clone(),
         program: program.clone(),

@@ -62,6 +62,8 @@ impl Program {
         let situation =
             Situation { version, given_rows, literals, shuffle: runtime.tuning.shuffle, is_simple };
         let plan = Arc::new(Plan::new(&self.query, situation)?);
+        // A planner that ran out of time may have cut corners.
+        crate::limits::check()?;
         *lock(&self.plan) = Some(plan.clone());
         Ok(plan)
     }

@@ -1,9 +1,8 @@
 //! What a caller hands to the executor besides the query, and what it gets back.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::time::Duration;
 
+use crate::limits::Limits;
 use crate::schema::TypeId;
 use crate::simd::Simd;
 use crate::value::{Column, Value, Word};
@@ -34,15 +33,6 @@ pub(crate) enum GivenColumn {
     Data(Vec<Datum>),
 }
 
-#[derive(Clone, Default)]
-pub(crate) struct Limits {
-    pub time: Option<Duration>,
-    /// Bytes of working memory.
-    pub memory: Option<usize>,
-    /// The query stops soon after this is set.
-    pub cancelled: Option<Arc<AtomicBool>>,
-}
-
 /// One cell of a row.
 #[derive(Clone, Debug)]
 pub(crate) enum Datum {
@@ -55,6 +45,15 @@ pub(crate) enum Datum {
 }
 
 impl Datum {
+    /// About how much memory it owns, beside its own size.
+    #[inline]
+    pub fn heap_bytes(&self) -> usize {
+        match self {
+            Self::Value(value) | Self::Attribute(_, value) => value.heap_bytes(),
+            _ => 0,
+        }
+    }
+
     /// The value of a value or an attribute.
     pub fn into_value(self) -> Option<Value> {
         match self {

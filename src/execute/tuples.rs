@@ -263,8 +263,8 @@ mod tests {
     use std::collections::HashMap;
 
     use super::*;
-    use crate::execute::Limits;
     use crate::execute::budget::Budget;
+    use crate::limits::Limits;
 
     #[test]
     fn tuples_are_numbered_as_first_seen_whether_or_not_they_pack() {

@@ -8,7 +8,7 @@ use super::search::Goal;
 use crate::analyse::checked::{
     Action, Query, Reduction, RoleSource, Stage, Term, TypeSource, Var, Write, WriteBlock,
 };
-use crate::error::Span;
+use crate::error::{Result, Span};
 use crate::value::Reducer;
 
 #[derive(Clone)]
@@ -57,7 +57,12 @@ pub(super) fn input_of(reduction: &Reduction, query: &Query) -> Option<Var> {
 }
 
 /// What is demanded of the pipeline's input, and then of each stage's output.
-pub(super) fn demands(query: &Query, stages: &[Outline], inputs: &[Var], last: Demand) -> Vec<Demand> {
+pub(super) fn demands(
+    query: &Query,
+    stages: &[Outline],
+    inputs: &[Var],
+    last: Demand,
+) -> Result<Vec<Demand>> {
     let mut demands = vec![last.clone()];
     let mut demand = last;
     for (position, stage) in stages.iter().enumerate().rev() {
@@ -101,10 +106,12 @@ pub(super) fn demands(query: &Query, stages: &[Outline], inputs: &[Var], last: D
         }
         let before: BTreeSet<&Var> = before.iter().collect();
         read.retain(|variable| before.contains(variable));
+        // The plan keeps as long a list of slots for each stage.
+        crate::limits::hold(4 * size_of::<Var>() * read.len())?;
         demands.push(demand.clone());
     }
     demands.reverse();
-    demands
+    Ok(demands)
 }
 
 /// Whether a stage gives rows before it has read them all.

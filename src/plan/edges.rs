@@ -112,7 +112,10 @@ impl Catalogue {
             if pairs.iter().all(|pair| pairs.binary_search(&pair.reversed()).is_ok()));
         let (id, edges) = (EdgesId(self.entries.len()), Arc::new(edges));
         self.ids.insert(edges.clone(), id);
-        self.entries.push(Entry { tables: edges.tables(schema), edges, symmetric });
+        let tables = edges.tables(schema);
+        // If this fails, so does the next check, which stops the planner.
+        let _ = crate::limits::hold(4 * size_of_val(&tables[..]));
+        self.entries.push(Entry { tables, edges, symmetric });
         id
     }
 

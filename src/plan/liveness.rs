@@ -35,6 +35,9 @@ impl Finisher {
     /// `later` holds the steps that follow, outermost first.
     pub fn finish(&mut self, steps: &mut [Step], live: &mut BTreeSet<Slot>, later: &[&[Step]]) {
         for position in (0..steps.len()).rev() {
+            if crate::limits::check().is_err() {
+                return;
+            }
             let (step, after) = steps[position..].split_first_mut().expect("the position is in range");
             self.steps += 1;
             step.id = self.steps - 1;
@@ -79,7 +82,9 @@ impl Finisher {
                 let read = live.iter().chain(&call.results).filter(|slot| !step.binds.contains(slot));
                 let carried =
                     read.copied().chain([Slot::CALL]).collect::<BTreeSet<_>>().into_iter().collect();
-                let continuation = later.iter().rev().flat_map(|steps| steps.iter().cloned()).collect();
+                let continuation: Steps =
+                    later.iter().rev().flat_map(|steps| steps.iter().cloned()).collect();
+                let _ = crate::limits::hold(2 * size_of_val(&continuation[..]));
                 self.sites.push(Site {
                     id: step.id,
                     call: call.clone(),

@@ -59,7 +59,7 @@ impl Planner<'_> {
         last: Demand,
     ) -> Result<(Pipeline, f64, f64)> {
         let stages = &outline(&pipeline.stages, source.kind == SourceKind::Nothing)[..];
-        let demands = demands(self.lowering.query, stages, source.inputs, last);
+        let demands = demands(self.lowering.query, stages, source.inputs, last)?;
         let writes = stages.iter().any(|stage| blocks_of(stage.action).is_some());
         let bookkeeping = match source.kind {
             SourceKind::Calls => vec![Slot::CALL],
@@ -76,6 +76,7 @@ impl Planner<'_> {
             bookkeeping,
         };
         for (position, stage) in stages.iter().enumerate() {
+            crate::limits::check()?;
             let before = position.checked_sub(1).map_or(source.inputs, |previous| stages[previous].visible);
             let around = Around {
                 position,

@@ -162,7 +162,10 @@ impl fmt::Display for Card {
 
 /// The pattern of `@regex`. It is compiled on first use, so that opening a database does not pay for it.
 #[derive(Clone, Debug)]
-pub(crate) struct Pattern(Arc<(String, OnceLock<Result<Regex, regex::Error>>)>);
+pub(crate) struct Pattern(Arc<(String, OnceLock<Compiled>)>);
+
+/// With its size.
+type Compiled = Result<(Regex, usize), regex::Error>;
 
 impl Pattern {
     pub(super) fn new(text: String) -> Self {
@@ -173,8 +176,17 @@ impl Pattern {
         &self.0.0
     }
 
+    fn compiled(&self) -> &Compiled {
+        self.0.1.get_or_init(|| crate::limits::sized_regex(self.text()))
+    }
+
+    /// About how much memory it takes once compiled.
+    pub(super) fn size(&self) -> usize {
+        self.compiled().as_ref().map_or(0, |&(_, size)| size)
+    }
+
     pub fn regex(&self) -> Result<&Regex> {
-        self.0.1.get_or_init(|| Regex::new(self.text())).as_ref().map_err(|error| {
+        self.compiled().as_ref().map(|(regex, _)| regex).map_err(|error| {
             let report = error.to_string();
             let reason = report.lines().last().unwrap_or_default().trim_start_matches("error: ");
             Error::new(ErrorKind::Schema, format!("the pattern of `@regex` is invalid: {reason}"))

@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use super::{Annotations, Content, Schema};
 use crate::error::Result;
+use crate::limits::Limits;
 use crate::syntax::{self, ast};
 
 /// A function, kept as its text and parsed when first called.
@@ -25,7 +26,8 @@ impl StoredFunction {
     /// The syntax tree, whose spans point into [`source`](Self::source).
     pub fn syntax(&self) -> Result<&ast::Function> {
         let parse = || syntax::parse_function(&self.source).map_err(|error| error.with_span(None));
-        self.parsed.get_or_init(parse).as_ref().map_err(Clone::clone)
+        // The outcome is kept, so it must not depend on the limits of whichever query asks first.
+        self.parsed.get_or_init(|| Limits::default().during(parse)).as_ref().map_err(Clone::clone)
     }
 }
 

@@ -79,6 +79,10 @@ pub(super) fn fault(message: String, sites: impl Into<Vec<Site>>) -> Fault {
     Fault { error: refusal(message), sites: sites.into() }
 }
 
+pub(super) fn in_time() -> Checked {
+    crate::limits::check().map_err(|error| Fault { error, sites: Vec::new() })
+}
+
 impl Fault {
     pub fn with_help(self, help: impl Into<String>) -> Self {
         Self { error: self.error.with_help(help), ..self }
@@ -106,6 +110,7 @@ pub(super) fn after_query(old: &Schema, new: &Schema) -> Checked {
     let mut specialised = Inherited::default();
     let mut capabilities = Inherited::default();
     for &id in new.derived().order() {
+        in_time()?;
         abstractness(new, id)?;
         if new.kind(id) == Kind::Attribute {
             content(new, id)?;
@@ -141,6 +146,7 @@ fn complete(schema: &Schema) -> Checked {
     let mut annotations = Inherited::default();
     let mut with_roles = HashSet::default();
     for &id in schema.derived().order() {
+        in_time()?;
         match schema.kind(id) {
             Kind::Attribute => {
                 has_content_if_needed(schema, id)?;

@@ -9,6 +9,7 @@ use super::mistake::Mistake;
 use super::nodes::Parsed;
 use super::syntax_error;
 use crate::error::{Error, ErrorKind, Result};
+use crate::limits;
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all, dead_code, unused_imports)]
@@ -56,7 +57,12 @@ enum Failure {
 }
 
 fn attempt(text: &str, lexemes: &[Lexeme]) -> Result<Parsed, Failure> {
-    let tokens = Resolved::new(text, lexemes).map(|lexeme| Ok((lexeme.span.start, lexeme, lexeme.span.end)));
+    let tokens = Resolved::new(text, lexemes).zip(1..).map(|(lexeme, count)| {
+        if count % 4096 == 0 {
+            limits::check()?;
+        }
+        Ok((lexeme.span.start, lexeme, lexeme.span.end))
+    });
     let index = |start| lexemes.partition_point(|lexeme| lexeme.span.start < start);
     typeql::TextParser::new().parse(text, tokens).map_err(|error| match error {
         ParseError::User { error } => Failure::Refused(error),

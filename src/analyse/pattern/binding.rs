@@ -15,6 +15,7 @@ use crate::analyse::checker::{Checker, suggest_variable};
 use crate::analyse::fault::{invalid, with_any_help};
 use crate::analyse::scope::Scope;
 use crate::error::{Error, Result, Span};
+use crate::limits;
 
 /// How the pattern uses each variable. It is an error if one has no binding where it belongs.
 pub(super) fn uses<'a>(checker: &Checker<'a>, scope: &Scope<'a>, pattern: &mut Pattern) -> Result<Uses> {
@@ -121,6 +122,7 @@ struct Ordering<'c, 'a> {
 impl Ordering<'_, '_> {
     /// Orders a conjunction that starts with `inputs` bound, and returns any further inputs it needs.
     fn conjunction(&mut self, pattern: &mut Pattern, inputs: &HashSet<Var>) -> Result<Vec<Var>> {
+        limits::check()?;
         pattern.atoms.iter().for_each(|atom| self.count(atom, u64::wrapping_add));
         for atom in &mut pattern.atoms {
             if matches!(atom.kind, AtomKind::Nested(_)) {
@@ -179,6 +181,7 @@ impl Ordering<'_, '_> {
             agenda.waiting.keys().copied().filter(|&var| self.outside(var) > 0).collect();
         candidates.sort_by_key(|&var| (self.outside(var), Reverse(var)));
         while let Some(stuck) = agenda.run(atoms) {
+            limits::check()?;
             candidates.retain(|var| agenda.waiting.contains_key(var));
             let var = candidates.pop().ok_or_else(|| self.circular(&atoms[stuck], &agenda))?;
             further.push(var);

@@ -13,6 +13,7 @@ use crate::analyse::fault::{listed, mismatch};
 use crate::analyse::registry::Sort;
 use crate::analyse::types::Types;
 use crate::error::{Error, Result, Span};
+use crate::limits;
 use crate::value::{self, Comparator, ValueType};
 
 impl Checker<'_> {
@@ -27,7 +28,7 @@ impl Checker<'_> {
                 plain => emitter.atom(plain, span)?,
             }
         }
-        let mut conjunction = emitter.finish();
+        let mut conjunction = emitter.finish()?;
         pairs::join_lone_players(&mut conjunction, self.schema);
         Ok(conjunction)
     }
@@ -45,13 +46,13 @@ struct Emitter<'c, 'a> {
 }
 
 impl Emitter<'_, '_> {
-    fn finish(self) -> Conjunction {
+    fn finish(self) -> Result<Conjunction> {
         let named = self.slots.iter().filter(|&(_, &slot)| self.inference.is_named(slot));
         let types = named.map(|(&var, _)| match self.checker[var].category {
-            Some(Category::Type) => (var, self.types(var).iter().collect()),
-            _ => (var, self.checker.catalog.storable(self.types(var))),
+            Some(Category::Type) => Ok((var, checked::held(self.types(var).iter().collect())?)),
+            _ => Ok((var, checked::held(self.checker.catalog.storable(self.types(var)))?)),
         });
-        Conjunction { types: types.collect(), constraints: self.constraints }
+        Ok(Conjunction { types: types.collect::<Result<_>>()?, constraints: self.constraints })
     }
 
     fn types(&self, var: Var) -> &Types {
@@ -76,6 +77,7 @@ impl Emitter<'_, '_> {
     }
 
     fn atom(&mut self, kind: AtomKind, span: Span) -> Result<()> {
+        limits::check()?;
         let constraint = match kind {
             AtomKind::Instance(var, _) if self.found.insert(var) => Constraint::Instance(var),
             AtomKind::Instance(..) | AtomKind::Within(..) | AtomKind::Nested(_) => return Ok(()),
@@ -89,7 +91,7 @@ impl Emitter<'_, '_> {
                 self.checker.joined.extend(players.iter().map(|each| (relation, each.player)));
                 Constraint::Links {
                     relation,
-                    players: players.iter().map(|each| self.player(each)).collect(),
+                    players: players.iter().map(|each| self.player(each)).collect::<Result<_>>()?,
                 }
             }
             AtomKind::Types { left, relation, right } => {
@@ -98,6 +100,7 @@ impl Emitter<'_, '_> {
                 Link::Types(relation)
                     .each_pair(self.checker.schema, from, to, |from, to| pairs.push((from, to)));
                 pairs.retain(|(from, to)| left != right || from == to);
+                limits::hold(2 * size_of_val(&pairs[..]))?;
                 Constraint::Types { left, right, pairs }
             }
             AtomKind::Is(left, right) => Constraint::Is(left, right),
@@ -122,12 +125,12 @@ impl Emitter<'_, '_> {
         Ok(())
     }
 
-    fn player(&self, player: &Player) -> checked::Player {
-        checked::Player {
+    fn player(&self, player: &Player) -> Result<checked::Player> {
+        Ok(checked::Player {
             player: player.player,
-            roles: self.inference.types(player.slot).iter().collect(),
+            roles: checked::held(self.inference.types(player.slot).iter().collect())?,
             role_variable: if let Role::Variable(var) = player.role { Some(var) } else { None },
-        }
+        })
     }
 
     fn assign(&mut self, var: Var, value_type: ValueType, span: Span) -> Result<()> {

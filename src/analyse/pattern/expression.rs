@@ -252,10 +252,11 @@ fn regex(pattern: &ast::Expression) -> Result<Regex> {
         ExpressionKind::Literal(literal) if literal.value_type == ValueType::String => literal.string()?,
         _ => return Err(invalid(pattern.span, "`like` takes a regular expression in a string literal")),
     };
-    Regex::new(&text).map_err(|error| {
+    let (regex, size) = crate::limits::sized_regex(&text).map_err(|error| {
         // The last line has the cause. Those before it draw the pattern, which our own excerpt shows.
         let text = error.to_string();
         let cause = text.lines().last().unwrap_or_default().trim_start_matches("error: ");
         invalid(pattern.span, format!("this is not a valid regular expression: {cause}"))
-    })
+    })?;
+    crate::limits::hold(size).map(|()| regex)
 }

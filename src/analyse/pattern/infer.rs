@@ -17,6 +17,7 @@ use crate::analyse::registry::Sort;
 use crate::analyse::scope::Scope;
 use crate::analyse::types::Types;
 use crate::error::{Result, Span};
+use crate::limits;
 use crate::schema::{Schema, TypeId, Verb};
 
 pub(super) struct Slot {
@@ -323,6 +324,7 @@ impl Graph<'_, '_> {
 
     fn settle(&mut self) -> Result<()> {
         while let Some(index) = self.queue.pop_front() {
+            limits::check()?;
             self.edges[index].is_queued = false;
             let Edge { left, right, span, .. } = self.edges[index];
             let (on_left, on_right) = self.supported(&self.edges[index]);

@@ -12,6 +12,7 @@ use crate::analyse::fault::{invalid, mismatch, unsupported, with_any_help};
 use crate::analyse::scope::Scope;
 use crate::analyse::types::Types;
 use crate::error::{Error, ErrorKind, Result, Span};
+use crate::limits;
 use crate::schema::{Content, Kind, Verb};
 use crate::syntax::ast::{self, InstanceConstraintKind, PatternKind, TypeConstraintKind, TypeRef};
 use crate::syntax::{did_you_mean, former_name};
@@ -63,6 +64,7 @@ impl<'c, 'a> Lowering<'c, 'a> {
 
     pub fn patterns(&mut self, patterns: &'a [ast::Pattern]) -> Result<()> {
         for pattern in patterns {
+            limits::check()?;
             match &pattern.kind {
                 PatternKind::Block(inner) => self.patterns(inner)?,
                 PatternKind::Or(branches) => self.nested(Operator::Or, branches, pattern.span)?,

@@ -7,11 +7,13 @@ use crate::analyse::checked::{RoleSource, Var, Write};
 use crate::analyse::fault::{listed, mismatch};
 use crate::analyse::types::Types;
 use crate::error::{Error, Result, Span};
+use crate::limits;
 use crate::schema::{self, Kind, Rules, TypeId};
 use crate::syntax::ast;
 
 impl<'a> Block<'_, 'a> {
     pub(super) fn edge(&self, edge: Edge<'a>, span: Span) -> Result<Write> {
+        limits::check()?;
         match edge {
             Edge::Has { owner, attribute } => {
                 self.check_has(owner, attribute, span)?;

@@ -7,12 +7,14 @@ use crate::analyse::fault::{invalid, mismatch, unsupported};
 use crate::analyse::pattern::role_name;
 use crate::analyse::types::Types;
 use crate::error::{Error, Result, Span};
+use crate::limits;
 use crate::schema::Kind;
 use crate::syntax::ast::{self, DeletionKind, ExpressionKind, InstanceConstraintKind, PatternKind, TypeRef};
 use crate::value::Comparator;
 
 impl<'a> Block<'_, 'a> {
     pub(super) fn statement(&mut self, pattern: &'a ast::Pattern) -> Result<()> {
+        limits::check()?;
         let (span, verb) = (pattern.span, self.verb);
         let (what, help) = match &pattern.kind {
             PatternKind::Instance { subject, constraints } => {

@@ -122,15 +122,9 @@ impl Serialize for Node<'_> {
 
 /// About how much memory the answers take.
 pub(super) fn bytes_held(answers: &execute::Answers) -> usize {
-    fn of_datum(datum: &Datum) -> usize {
-        match datum {
-            Datum::Value(value) | Datum::Attribute(_, value) => value.heap_bytes(),
-            _ => 0,
-        }
-    }
     fn of_document(document: &Document) -> usize {
         let inner = match document {
-            Document::Leaf(datum) => of_datum(datum),
+            Document::Leaf(datum) => datum.heap_bytes(),
             Document::List(items) => items.iter().map(of_document).sum(),
             Document::Object(entries) => entries.iter().map(|(_, entry)| of_document(entry)).sum(),
         };
@@ -138,7 +132,7 @@ pub(super) fn bytes_held(answers: &execute::Answers) -> usize {
     }
     match answers {
         execute::Answers::Rows { cells, .. } => {
-            cells.iter().map(|cell| size_of::<Datum>() + of_datum(cell)).sum()
+            cells.iter().map(|cell| size_of::<Datum>() + cell.heap_bytes()).sum()
         }
         execute::Answers::Documents(documents) => documents.iter().map(of_document).sum(),
     }

@@ -67,6 +67,7 @@ impl Cursor {
         let Some(step) = self.steps.get(depth).filter(|_| batch.site.is_none()) else {
             return Ok(Progress::Answers(batch));
         };
+        scope.job.budget.check()?;
         let rows = |output: &Output| if let Output::Batch(batch) = output { batch.len() } else { 0 };
         let mut output = scope.job.measure(step.id, || scope.apply(step, batch), rows)?;
         if let Output::Batch(batch @ Batch { site: None, .. }) = &mut output {

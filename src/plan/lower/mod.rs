@@ -178,6 +178,9 @@ impl<'a> Lowering<'a> {
         };
         let (tests, others): (Vec<_>, Vec<_>) = conjunction.constraints.iter().partition(is_test);
         for constraint in others.into_iter().chain(tests) {
+            if crate::limits::check().is_err() {
+                return Pattern::new();
+            }
             self.constraint(constraint, conjunction, &mut builder);
         }
         self.restrict(conjunction, &mut builder);

@@ -26,6 +26,9 @@ use super::{Function, with_stack};
 
 /// How many parts one search may try more than one move for.
 const BUDGET: usize = 1500;
+/// About how much memory a level of the search takes, with its stack, and for each clause in it.
+const LEVEL_BYTES: usize = 4096;
+const BYTES_PER_CLAUSE: usize = 64;
 /// A part with more clauses than this is planned greedily.
 const LARGEST_SEARCHED: usize = 32;
 /// A plan this cheap runs faster than a better one could be found.
@@ -164,7 +167,7 @@ impl<'a, 'q> Search<'a, 'q> {
         }
     }
 
-    /// Fails only if some clause can never run, which analysis rules out.
+    /// Fails only if some clause can never run, which analysis rules out, or if the query passes a limit.
     pub fn run(
         mut self,
         clauses: &[Clause],
@@ -189,7 +192,15 @@ impl<'a, 'q> Search<'a, 'q> {
     }
 
     /// Plans any clauses, and leaves the bound slots as they were.
-    fn pattern(&mut self, mut clauses: Vec<&Clause>, setting: Setting) -> Option<Fragment> {
+    fn pattern(&mut self, clauses: Vec<&Clause>, setting: Setting) -> Option<Fragment> {
+        // The search goes a level deeper for each move, and each level lists the clauses that are left.
+        let level = LEVEL_BYTES + clauses.len() * BYTES_PER_CLAUSE;
+        let planned = crate::limits::hold(level).ok().and_then(|()| self.parts(clauses, setting));
+        crate::limits::release(level);
+        planned
+    }
+
+    fn parts(&mut self, mut clauses: Vec<&Clause>, setting: Setting) -> Option<Fragment> {
         let mut fragment = self.take_free(&mut clauses, setting);
         let binds = fragment.binds();
         let (setting, parts) = (setting.after(&fragment), self.split(clauses));

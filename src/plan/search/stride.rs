@@ -29,7 +29,10 @@ impl Search<'_, '_> {
                     unreached -= 1;
                 }
             }
-            if unreached + frontier.len() <= LARGEST_STEPPED / 2 || frontier.len() > WIDEST_FRONTIER {
+            if unreached + frontier.len() <= LARGEST_STEPPED / 2
+                || frontier.len() > WIDEST_FRONTIER
+                || crate::limits::check().is_err()
+            {
                 break;
             }
             let setting = setting.after(&fragment);

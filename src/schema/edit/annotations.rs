@@ -52,6 +52,7 @@ fn read_pattern(literal: &Literal) -> Result<Pattern> {
         return Err(refusal("the pattern of `@regex` is empty"));
     }
     pattern.regex()?;
+    crate::limits::hold(pattern.size())?;
     Ok(pattern)
 }
 
