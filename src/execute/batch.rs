@@ -177,7 +177,7 @@ impl WordRange {
         Self { least, reach: self.most().max(other.most()) - least }
     }
 
-    fn most(self) -> Word {
+    pub fn most(self) -> Word {
         self.least + self.reach
     }
 

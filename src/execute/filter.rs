@@ -9,6 +9,7 @@ use super::batch::{Batch, Row};
 use super::context::Context;
 use super::kernel::Operand;
 use super::mask::Mask;
+use super::text::Like;
 use super::{evaluate, memo};
 use crate::error::Result;
 use crate::plan::condition::Condition;
@@ -16,6 +17,9 @@ use crate::plan::expression::Expression;
 use crate::plan::with_stack;
 use crate::simd::Simd;
 use crate::value::{Comparator, INLINE_FROM, Needle, Value, ValueType, Word};
+
+/// Fewer strings than this are tested sooner than a pattern is taken apart.
+const FEW_STRINGS: usize = 16;
 
 pub(super) fn rows_where_holds(condition: &Condition, batch: &Batch, context: &Context) -> Result<Vec<Row>> {
     Ok(holds(condition, batch, Mask::all(batch.len()), context)?.rows(context.simd()))
@@ -96,10 +100,14 @@ fn like(text: &Expression, pattern: &Regex, batch: &Batch, context: &Context) ->
         });
     }
     let codes = evaluate::words(text, ValueType::String, batch, context)?;
-    each_row(&[text], batch, context, |row| {
-        let text = context.dictionary.bytes(ValueType::String, codes.get(row))?;
-        Ok(str::from_utf8(&text).is_ok_and(|text| pattern.is_match(text)))
-    })
+    let bytes = |row| context.dictionary.bytes(ValueType::String, codes.get(row));
+    if batch.len() < FEW_STRINGS.min(context.batch_rows()) {
+        return each_row(&[text], batch, context, |row| {
+            Ok(str::from_utf8(&bytes(row)?).is_ok_and(|text| pattern.is_match(text)))
+        });
+    }
+    let like = context.scratch(memo::key(text, ValueType::String), || Like::new(pattern));
+    each_row(&[text], batch, context, |row| Ok(like.matches(&bytes(row)?)))
 }
 
 /// The rows for which a comparison holds. Both sides are expressions of the plan.

@@ -29,6 +29,7 @@ mod runtime;
 mod stages;
 mod steps;
 mod stream;
+mod text;
 mod tuples;
 mod write;
 

@@ -7,7 +7,7 @@ use super::demand::{Demand, Outline, demands, input_of, only_values, outline, st
 use super::lower::usage;
 use super::pattern::{Atom, Pattern};
 use super::search::{Fragment, Goal, Need, Needs, Search};
-use super::slot::{PRESENT, Slot, slots_of};
+use super::slot::{PRESENT, Place, Slot, slots_of};
 use super::stage::{Pipeline, Put, Reduce, Reduction, Sort, Stage, Work, Write};
 use super::step::{Nested, Operation, Step};
 use crate::analyse::checked::{self, Action, Conjunction, Var, WriteBlock};
@@ -279,13 +279,25 @@ impl Planner<'_> {
         match &work {
             Work::Limit(count) => draft.rows = draft.rows.min(calls * (*count).max(1) as f64),
             Work::Reduce(reduce) => {
-                draft.rows = if reduce.groups.is_empty() { calls } else { (draft.rows / 10.0).max(1.0) };
+                let values = |place: &Place| self.values(place.word).unwrap_or(draft.rows / 10.0).max(1.0);
+                draft.rows =
+                    (calls * reduce.groups.iter().map(values).product::<f64>()).min(draft.rows.max(calls));
                 draft.is_ordered = false;
             }
             _ => {}
         }
         let carried = self.carried(around.demand, draft).into_iter().collect();
         draft.stages.push(Stage { work, carried, rows: draft.rows, id: self.next_id() });
+    }
+
+    /// About how many different words a slot can hold, if it holds instances.
+    fn values(&self, slot: Slot) -> Option<f64> {
+        let objects = self
+            .lowering
+            .object_types
+            .get(&slot)
+            .map(|types| self.statistics.instances(types.iter().copied()));
+        objects.or_else(|| self.lowering.selectivity.distinct(slot))
     }
 
     fn next_id(&mut self) -> usize {

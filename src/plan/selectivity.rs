@@ -63,13 +63,22 @@ impl<'a> Selectivity<'a> {
             Condition::Not(negated) => (1.0 - of(negated)).max(0.01),
             Condition::Like { .. } => 0.1,
             Condition::Compare { comparator, left, right } => match comparator {
-                Comparator::Equal => 0.01,
-                Comparator::NotEqual => 0.95,
+                Comparator::Equal => self.chance_of_equal(condition),
+                Comparator::NotEqual => (1.0 - self.chance_of_equal(condition)).max(0.5),
                 Comparator::Contains => 0.1,
                 _ if left.slots().is_empty() || right.slots().is_empty() => 0.35,
                 _ => 0.5,
             },
         }
+    }
+
+    fn chance_of_equal(&self, condition: &Condition) -> f64 {
+        condition
+            .slots()
+            .into_iter()
+            .filter_map(|slot| self.distinct(slot))
+            .reduce(f64::max)
+            .map_or(0.01, f64::recip)
     }
 
     /// The share, if the condition reads one attribute and could be tried on its values.

@@ -90,11 +90,13 @@ pub(crate) fn slots_of<'a>(places: impl IntoIterator<Item = &'a Place>) -> Vec<S
 #[derive(Debug)]
 pub(crate) struct Slots {
     names: Vec<Option<String>>,
+    /// Ascending.
+    tags: Vec<Slot>,
 }
 
 impl Slots {
     pub fn new() -> Self {
-        Self { names: vec![None; Slot::CALL.index() + 1] }
+        Self { names: vec![None; Slot::CALL.index() + 1], tags: Vec::new() }
     }
 
     pub fn fresh(&mut self) -> Slot {
@@ -120,7 +122,12 @@ impl Slots {
         let word = self.named(name.map(|name| format!("${name}")));
         let tag = (variable.optional || holds == Holds::Tagged)
             .then(|| self.named(name.map(|name| format!("type of ${name}"))));
+        self.tags.extend(tag);
         Place { word, tag, holds }
+    }
+
+    pub fn is_tag(&self, slot: Slot) -> bool {
+        self.tags.binary_search(&slot).is_ok()
     }
 
     pub fn name(&self, slot: Slot) -> String {

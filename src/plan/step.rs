@@ -21,13 +21,27 @@ pub(crate) struct Step {
     pub dead: Vec<Slot>,
     /// The estimated rows out for each row in.
     pub fanout: f64,
+    /// The estimated cost for each row in.
+    pub cost: f64,
+    /// Whether it can fail or run for ever on rows that another step would have dropped.
+    pub guarded: bool,
     /// Dense and unique in a finished plan.
     pub id: usize,
 }
 
 impl Step {
     pub fn new(operation: Operation, binds: Vec<Slot>, fanout: f64) -> Self {
-        Self { operation, binds, dead: Vec::new(), fanout, id: 0 }
+        Self { operation, binds, dead: Vec::new(), fanout, cost: 0.0, guarded: false, id: 0 }
+    }
+
+    /// This step, and those inside it at any depth.
+    pub fn and_nested(&self) -> impl Iterator<Item = &Self> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            pending
+                .pop()
+                .inspect(|step| pending.extend(step.operation.nested().iter().flat_map(|steps| steps.iter())))
+        })
     }
 }
 

@@ -11,6 +11,8 @@ use crate::plan::step::Steps;
 
 /// Fewer rows than this stay together on the calling thread.
 const SMALLEST_MORSEL: usize = 16;
+/// A larger morsel would save no more of the cost of making it.
+const BATCHES_IN_A_MORSEL: usize = 16;
 /// Waking other threads is not worth it for work that ends sooner than this.
 const PARALLEL_AFTER: Duration = Duration::from_micros(100);
 /// How many batches' worth of rows a task computes ahead of its reader.
@@ -84,7 +86,7 @@ impl Feeder {
             // The last few rows of something large belong with the rest, not with the feeder.
             if waiting >= smallest || (waiting > 0 && self.taken > 0 && matches!(top.output, Output::Rows(_)))
             {
-                let size = self.morsel_rows(top.depth, scope);
+                let size = self.morsel_rows(top.depth, waiting, scope);
                 if let Output::Batch(batch) = top.output {
                     top = Frame { maker: None, output: Slices::output(batch, None, size), ..top };
                 }
@@ -112,10 +114,14 @@ impl Feeder {
     }
 
     /// Morsels start small, in case each row is a lot of work, and stay small if each becomes many.
-    fn morsel_rows(&self, depth: usize, scope: Scope) -> usize {
+    /// One has several batches only while it is a small share of both the rows so far and those still `waiting`.
+    fn morsel_rows(&self, depth: usize, waiting: usize, scope: Scope) -> usize {
         let fanout: f64 = self.cursor.steps[depth..].iter().map(|step| step.fanout).product();
         let fitting = (BATCHES_AHEAD * scope.batch_rows()) as f64 / 2.0 / fanout;
-        (self.taken / 2).min(fitting as usize).max(SMALLEST_MORSEL).min(scope.batch_rows())
+        let size = (self.taken / 2).min(fitting as usize).max(SMALLEST_MORSEL);
+        let batches =
+            (size.min(self.taken / 8).min(waiting / 32) / scope.batch_rows()).clamp(1, BATCHES_IN_A_MORSEL);
+        size.min(batches * scope.batch_rows())
     }
 
     /// How many threads should work now.

@@ -69,6 +69,8 @@ struct Scope {
     visible: HashSet<Var>,
     /// The relations that became one edge between their players, and whose slots nothing binds.
     skipped: HashSet<Var>,
+    /// The optional variables that the conjunction at hand, or one around it, holds to being present.
+    present: HashSet<Var>,
 }
 
 /// The clauses of one conjunction so far, and what they are known to ensure.
@@ -172,6 +174,10 @@ impl<'a> Lowering<'a> {
         if conjunction.types.values().any(TypeSet::is_empty) {
             return self.impossible(conjunction);
         }
+        let mut present = usage::required(conjunction).collect::<Vec<_>>();
+        present.retain(|&variable| {
+            self.query.variables[variable.0].optional && self.scope.present.insert(variable)
+        });
         // A test is estimated from the table that binds its variable, wherever that `has` is written.
         let is_test = |constraint: &&Constraint| {
             matches!(constraint, Constraint::Compare { .. } | Constraint::Like { .. })
@@ -183,8 +189,9 @@ impl<'a> Lowering<'a> {
             }
             self.constraint(constraint, conjunction, &mut builder);
         }
-        self.restrict(conjunction, &mut builder);
+        self.restrict(conjunction, &present, &mut builder);
         with_stack(|| self.nested(conjunction, &mut builder));
+        present.iter().for_each(|variable| _ = self.scope.present.remove(variable));
         self.join_tests(&mut builder.clauses);
         nested::wait_for_optionals(&mut builder.clauses);
         builder.clauses
@@ -264,7 +271,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Holds each variable that the conjunction names to being present, and to its types.
-    fn restrict(&mut self, conjunction: &Conjunction, builder: &mut Builder) {
+    fn restrict(&mut self, conjunction: &Conjunction, newly_present: &[Var], builder: &mut Builder) {
         let asserted: HashSet<Var> = usage::asserted(conjunction).collect();
         let received: HashSet<Var> = usage::all_received(conjunction).collect();
         let mut required: BTreeSet<Var> = usage::required(conjunction).collect();
@@ -278,6 +285,8 @@ impl<'a> Lowering<'a> {
             let (place, types) = (self.place(variable), self.types(conjunction, variable));
             let type_words = types.iter().copied().map(type_word);
             match (place.tag, place.present_tag()) {
+                (_, Some(_))
+                    if self.scope.present.contains(&variable) && !newly_present.contains(&variable) => {}
                 (Some(tag), Some(word)) => builder.clauses.push(self.one_of(tag, [word])),
                 (Some(tag), None) => builder.clauses.push(self.one_of(tag, type_words.clone())),
                 (None, _) => {}
@@ -324,7 +333,11 @@ impl<'a> Lowering<'a> {
 
     pub fn expression(&mut self, expression: &checked::Expression) -> Expression {
         let term = with_stack(|| match &expression.term {
-            checked::Term::Variable(variable) => Term::Place(self.place(*variable)),
+            checked::Term::Variable(variable) => {
+                let place = self.place(*variable);
+                let is_known = self.scope.present.contains(variable) && place.present_tag().is_some();
+                Term::Place(Place { tag: place.tag.filter(|_| !is_known), ..place })
+            }
             checked::Term::Literal(literal) => Term::Literal(*literal),
             checked::Term::Binary(operator, left, right) => {
                 Term::Binary(*operator, self.expression(left).into(), self.expression(right).into())

@@ -25,16 +25,8 @@ pub(super) fn bind_late(steps: &mut [Step]) {
 }
 
 fn may_read(step: &Step, slot: Slot) -> bool {
-    let mut pending = vec![step];
-    while let Some(step) = pending.pop() {
-        let is_read = match &step.operation {
-            Operation::Distinct(_, slots) => slots.contains(&slot),
-            operation => operation.reads().contains(&slot),
-        };
-        if is_read {
-            return true;
-        }
-        pending.extend(step.operation.nested().iter().flat_map(|steps| steps.iter()));
-    }
-    false
+    step.and_nested().any(|step| match &step.operation {
+        Operation::Distinct(_, slots) => slots.contains(&slot),
+        operation => operation.reads().contains(&slot),
+    })
 }

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
+use super::interleave::rank;
 use super::{Fragment, Search, Setting};
 use crate::plan::condition::Condition;
 use crate::plan::edges::{EdgesId, IndexId};
@@ -24,7 +25,7 @@ impl Search<'_, '_> {
         let mut wave: Vec<usize> = (0..clauses.len()).collect();
         while !wave.is_empty() {
             let (mut filters, mut binders) = (Vec::new(), Fragment::empty());
-            let mut next = Vec::new();
+            let (mut next, mut just_bound) = (Vec::new(), HashSet::<Slot>::default());
             // A tag says whether a word means anything, so it is tested before the word is used.
             wave.sort_by_key(|&position| !matches!(clauses[position].atom, Atom::OneOf { .. }));
             for position in wave {
@@ -42,16 +43,15 @@ impl Search<'_, '_> {
                 }
                 if matches!(clause.atom, Atom::OneOf { .. }) {
                     fragment.then(step)
-                } else if binds.is_empty() && binders.steps.is_empty() {
+                } else if binds.is_empty() && !clause.slots.iter().any(|slot| just_bound.contains(slot)) {
                     filters.push(step)
                 } else {
+                    just_bound.extend(&binds);
                     binders.then(step)
                 }
                 self.bound.extend(binds);
             }
-            filters.sort_by(|a, b| {
-                ((a.fanout - 1.0) / a.cost.max(0.1)).total_cmp(&((b.fanout - 1.0) / b.cost.max(0.1)))
-            });
+            filters.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
             filters.into_iter().chain([binders]).for_each(|step| fragment.then(step));
             wave = next;
         }

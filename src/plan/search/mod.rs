@@ -9,6 +9,7 @@
 mod constants;
 mod dependencies;
 mod free;
+mod interleave;
 mod moves;
 mod nested;
 mod parts;
@@ -106,7 +107,7 @@ impl Fragment {
     }
 
     pub fn of(operation: Operation, binds: Vec<Slot>, cost: f64, fanout: f64) -> Self {
-        Self { steps: vec![Step::new(operation, binds, fanout)], cost, fanout }
+        Step { cost, ..Step::new(operation, binds, fanout) }.into()
     }
 
     pub fn then(&mut self, mut next: Self) {
@@ -122,6 +123,12 @@ impl Fragment {
     /// The cost, with a share for whatever reads the rows.
     fn total(&self) -> f64 {
         self.cost + self.fanout * price::PRODUCE
+    }
+}
+
+impl From<Step> for Fragment {
+    fn from(step: Step) -> Self {
+        Self { cost: step.cost, fanout: step.fanout, steps: vec![step] }
     }
 }
 
@@ -214,15 +221,7 @@ impl<'a, 'q> Search<'a, 'q> {
             parts.into_iter().map(plan).collect()
         });
         self.unbind(&binds);
-        let mut planned = planned?;
-        // The parts that drop the most rows for their cost go first. Those that others may guard go last.
-        let rank = |part: &Fragment| (part.fanout - 1.0) / part.cost.max(0.1);
-        planned.sort_by(|(a_guarded, a), (b_guarded, b)| {
-            a_guarded.cmp(b_guarded).then(rank(a).total_cmp(&rank(b)))
-        });
-        for (_, part) in planned {
-            fragment.then(part);
-        }
+        fragment.then(interleave::interleave(planned?));
         Some(fragment)
     }
 

@@ -11,7 +11,7 @@ const RECURSIVE_FANOUT: f64 = 20.0;
 
 impl Search<'_, '_> {
     pub(super) fn whole_clause(&mut self, clause: &Clause, setting: Setting) -> Option<Move> {
-        let (fragment, may_multiply) = match &clause.atom {
+        let (mut fragment, may_multiply) = match &clause.atom {
             Atom::OneOf { slot, words } => {
                 let (operation, count) =
                     (Operation::Enumerate { slot: *slot, words: words.clone() }, words.len() as f64);
@@ -35,6 +35,7 @@ impl Search<'_, '_> {
             _ if clause.guarded => (self.direct(clause, setting)?, false),
             _ => return None,
         };
+        fragment.steps.iter_mut().for_each(|step| step.guarded = clause.guarded || clause.recursive);
         let handicap = if clause.guarded { 100.0 } else { 1.0 };
         Some(Move { may_multiply, handicap, ..Move::new(fragment, vec![clause.id]) })
     }
@@ -51,7 +52,8 @@ impl Search<'_, '_> {
             _ => (RECURSIVE_FANOUT * price::CALL, RECURSIVE_FANOUT, false),
         };
         let binds = self.unbound(&call.results);
-        let matched = call.results.iter().filter(|&&slot| self.is_bound(slot));
+        let matched =
+            call.results.iter().filter(|&&slot| self.is_bound(slot) && !self.lowering.slots.is_tag(slot));
         let fanout = matched.fold(rows, |rows, &slot| rows / self.universe(slot).unwrap_or(10.0));
         // A function without parameters runs once for all the rows.
         let cost = if call.arguments.is_empty() { price::HASH } else { price::CALL + cost }

@@ -8,11 +8,14 @@
 //! result   a b | c e | d | f                task by task, so in the order of first rows
 //! ```
 
+use std::ops::Range;
+
 use super::keys::Keys;
 use super::totals::Totals;
 use crate::error::Result;
-use crate::execute::batch::{Row, WordRange, gather, group_rows};
+use crate::execute::batch::{Row, WordRange, gather, group_rows, rows_where};
 use crate::execute::budget::Charge;
+use crate::execute::mask::Mask;
 use crate::execute::operator::Scope;
 use crate::value::Word;
 
@@ -33,6 +36,12 @@ pub(super) struct Part {
 }
 
 impl Part {
+    /// The groups that each task brought.
+    fn by_task(&self) -> impl Iterator<Item = (u64, Range<usize>)> {
+        let ends = self.tasks.iter().skip(1).map(|&(_, first)| first as usize).chain([self.len]);
+        self.tasks.iter().zip(ends).map(|(&(task, first), end)| (task, first as usize..end))
+    }
+
     fn task_of(&self, group: Row) -> u64 {
         self.tasks[self.tasks.partition_point(|&(_, first)| first <= group) - 1].0
     }
@@ -73,13 +82,12 @@ pub(super) fn merge(parts: &mut [Part], scope: Scope) -> Result<Vec<Piece>> {
             (part.totals.iter_mut().map(|totals| totals.take(&from)).collect::<Vec<_>>(), to)
         };
         let parcels: Vec<_> = moves.into_iter().map(parcel).collect();
-        let ends = part.tasks.iter().skip(1).map(|&(_, first)| first).chain([part.len as Row]);
-        let piece = |(&(task, first), end): (&(u64, Row), Row)| {
-            let mut groups: Vec<Row> = (first..end).collect();
-            groups.retain(|&group| is_kept[group as usize]);
-            (task, Piece { part: index, groups })
+        let piece = |(task, groups): (u64, Range<usize>)| {
+            let mut kept = rows_where(is_kept[groups.clone()].iter().copied());
+            kept.iter_mut().for_each(|group| *group += groups.start as Row);
+            (task, Piece { part: index, groups: kept })
         };
-        Ok((parcels, part.tasks.iter().zip(ends).map(piece).collect::<Vec<_>>()))
+        Ok((parcels, part.by_task().map(piece).collect::<Vec<_>>()))
     })?;
 
     let (mut inboxes, mut pieces) = ((0..count).map(|_| Vec::new()).collect::<Vec<_>>(), Vec::new());
@@ -98,28 +106,27 @@ pub(super) fn merge(parts: &mut [Part], scope: Scope) -> Result<Vec<Piece>> {
 
 /// The copies in each partition of the keys, part by part.
 fn find_copies(parts: &[Part], size: usize, scope: Scope) -> Result<Vec<Vec<Vec<Duplicate>>>> {
+    let (suspects, range) = suspects(parts, size, scope)?;
+    let size: usize = suspects.iter().map(Vec::len).sum();
     let wanted = size.div_ceil(BATCHES_IN_A_PARTITION * scope.batch_rows());
     let partitions = wanted.next_power_of_two().min(MOST_PARTITIONS);
     // Keys that lie close together are cut by range, so that each partition can use an array.
-    let ranges = scope.map(size, parts.iter().filter(|part| part.keys.len() == 1), |part| {
-        Ok(WordRange::of(&part.keys[0], scope.simd()))
-    })?;
-    let dense = ranges.into_iter().reduce(WordRange::union).filter(|range| range.reach < 8 * size as u64);
-    let partitioned = scope.map(size, parts.iter(), |part| {
-        let mut hashes = vec![0; part.len];
-        match dense {
-            Some(WordRange { least, reach }) => {
-                let shift = (reach / partitions as u64 + 1).next_power_of_two().ilog2();
-                hashes
-                    .iter_mut()
-                    .zip(&part.keys[0])
-                    .for_each(|(hash, key)| *hash = ((key - least) >> shift) as u32);
+    let dense = range.filter(|range| parts[0].keys.len() == 1 && range.reach < 8 * size as u64);
+    let partitioned = scope.map(size, parts.iter().zip(suspects), |(part, groups)| {
+        let mut hashes = vec![0; groups.len()];
+        for keys in &part.keys {
+            let hashes = hashes.iter_mut().zip(groups.iter().map(|&group| keys[group as usize]));
+            match dense {
+                Some(WordRange { least, reach }) => {
+                    let shift = (reach / partitions as u64 + 1).next_power_of_two().ilog2();
+                    hashes.for_each(|(hash, key)| *hash = ((key - least) >> shift) as u32);
+                }
+                None => hashes.for_each(|(hash, key)| *hash = mix(*hash, key)),
             }
-            None => part.keys.iter().for_each(|keys| {
-                hashes.iter_mut().zip(keys).for_each(|(hash, key)| *hash = mix(*hash, *key))
-            }),
         }
-        Ok(group_rows(hashes.iter().map(|&hash| hash as usize & (partitions - 1)), partitions))
+        let (order, starts) =
+            group_rows(hashes.iter().map(|&hash| hash as usize & (partitions - 1)), partitions);
+        Ok((gather(&groups, &order), starts))
     })?;
 
     scope.map(size, 0..partitions, |partition| {
@@ -163,6 +170,36 @@ fn find_copies(parts: &[Part], size: usize, scope: Scope) -> Result<Vec<Vec<Vec<
         });
         Ok(copies)
     })
+}
+
+/// The groups of each part that another may have too, and the range of the keys' first words.
+///
+/// Where the rows come in the order of their keys, the tasks' ranges meet only at their ends, and few groups are left.
+fn suspects(parts: &[Part], size: usize, scope: Scope) -> Result<(Vec<Vec<Row>>, Option<WordRange>)> {
+    if parts.iter().all(|part| part.keys.is_empty()) {
+        return Ok((vec![vec![0]; parts.len()], None));
+    }
+    let ranges: Vec<Vec<WordRange>> = scope.map(size, parts.iter(), |part| {
+        Ok(part.by_task().map(|(_, groups)| WordRange::of(&part.keys[0][groups], scope.simd())).collect())
+    })?;
+    let mut leasts: Vec<Word> = ranges.iter().flatten().map(|range| range.least).collect();
+    let mut mosts: Vec<Word> = ranges.iter().flatten().map(|range| range.most()).collect();
+    leasts.sort_unstable();
+    mosts.sort_unstable();
+    let suspects = scope.map(size, parts.iter().zip(&ranges), |(part, ranges)| {
+        let mut suspects = Vec::new();
+        for ((_, groups), range) in part.by_task().zip(ranges) {
+            // A word is in one range alone if it is above the ends of the `rank` ranges before and below the next start.
+            let rank = leasts.partition_point(|&least| least < range.least);
+            let above = rank.checked_sub(1).map_or(0, |before| mosts[before].saturating_add(1));
+            let below = leasts.get(rank + 1).copied().unwrap_or(Word::MAX);
+            let keys = &part.keys[0][groups.clone()];
+            let shared = Mask::of(keys, keys, scope.simd(), move |key, _| (key < above) | (key >= below));
+            suspects.extend(shared.rows(scope.simd()).iter().map(|&row| row + groups.start as Row));
+        }
+        Ok(suspects)
+    })?;
+    Ok((suspects, ranges.into_iter().flatten().reduce(WordRange::union)))
 }
 
 #[inline]

@@ -17,23 +17,32 @@ const LANES: usize = 4;
 /// The units of a decimal in one millionth.
 const UNITS_PER_STEP: i128 = (Decimal::ONE / DECIMAL_SCALE) as i128;
 
+/// A sum is `low + rest`. Most need only the first, which keeps a million groups small.
 #[derive(Default)]
 pub(super) struct Sums {
     /// Of integers, or of decimals' millionths.
-    coarse: Vec<i128>,
-    /// Of what decimals have beyond their millionths. Empty until one has any.
-    fine: Vec<i128>,
-    /// Whether some sum is not the true one.
+    low: Vec<i64>,
+    /// Empty until some sum has any.
+    rest: Vec<Rest>,
+    /// Whether some sum has passed even 128 bits, or counted a row more often than a weight can say.
     has_overflown: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Rest {
+    /// What did not fit in `low`.
+    coarse: i128,
+    /// The units that decimals have beyond their millionths.
+    fine: i128,
 }
 
 impl Sums {
     pub fn bytes(&self) -> usize {
-        (self.coarse.capacity() + self.fine.capacity()) * size_of::<i128>()
+        size_of_val(&self.low[..]) + size_of_val(&self.rest[..])
     }
 
     pub fn grow(&mut self, groups: usize) {
-        self.coarse.resize(groups, 0);
+        self.low.resize(groups, 0);
     }
 
     /// Adds each word, so many times, to its group or to the only one.
@@ -62,21 +71,22 @@ impl Sums {
                     context.dictionary.value(value_type, word)?.to_decimal().unwrap_or_default().units();
                 let coarse = units.div_euclid(UNITS_PER_STEP).checked_mul(weight.into());
                 self.has_overflown |= coarse.is_none();
-                self.add_to(
-                    group,
-                    coarse.unwrap_or(0),
-                    units.rem_euclid(UNITS_PER_STEP) * i128::from(weight),
-                );
+                let fine = units.rem_euclid(UNITS_PER_STEP) * i128::from(weight);
+                self.add_rest(group, Rest { coarse: coarse.unwrap_or(0), fine });
             } else {
-                self.add_to(group, i128::from(word_to_integer(word)) * i128::from(weight), 0);
+                let coarse = i128::from(word_to_integer(word)) * i128::from(weight);
+                match i64::try_from(coarse) {
+                    Ok(term) => self.add_term(group, term),
+                    Err(_) => self.add_rest(group, Rest { coarse, fine: 0 }),
+                }
             }
         }
         Ok(())
     }
 
     fn add_narrow(&mut self, mut words: &[Word], total: i64, groups: Option<&[Row]>) {
-        let (count, sums) = (self.coarse.len(), &mut self.coarse[..]);
-        let mut add = |group: usize, term: i64| sums[group] = sums[group].wrapping_add(term.into());
+        let count = self.low.len();
+        let mut add = |group: usize, term: i64| self.add_term(group, term);
         let Some(mut groups) = groups else { return add(0, total) };
         if count <= FEW_GROUPS && words.len() > FEW_GROUPS {
             let mut partial = [[0i64; FEW_GROUPS]; LANES];
@@ -94,49 +104,66 @@ impl Sums {
     }
 
     #[inline]
-    fn add_to(&mut self, group: usize, coarse: i128, fine: i128) {
-        let (sum, overflown) = self.coarse[group].overflowing_add(coarse);
-        self.coarse[group] = sum;
-        self.has_overflown |= overflown;
-        if fine != 0 {
-            self.fine.resize(self.coarse.len(), 0);
-            self.fine[group] = self.fine[group].saturating_add(fine);
+    fn add_term(&mut self, group: usize, term: i64) {
+        match self.low[group].checked_add(term) {
+            Some(sum) => self.low[group] = sum,
+            None => {
+                let coarse = std::mem::replace(&mut self.low[group], term).into();
+                self.add_rest(group, Rest { coarse, fine: 0 });
+            }
         }
     }
 
-    fn fine(&self, group: usize) -> i128 {
-        self.fine.get(group).copied().unwrap_or(0)
+    #[cold]
+    fn add_rest(&mut self, group: usize, more: Rest) {
+        self.rest.resize(self.low.len(), Rest::default());
+        let Rest { coarse, fine } = self.rest[group];
+        self.has_overflown |= coarse.checked_add(more.coarse).is_none();
+        self.rest[group] =
+            Rest { coarse: coarse.saturating_add(more.coarse), fine: fine.saturating_add(more.fine) };
+    }
+
+    #[inline]
+    fn rest(&self, group: usize) -> Rest {
+        self.rest.get(group).copied().unwrap_or_default()
     }
 
     pub fn select(&self, groups: &[Row]) -> Self {
-        let fine = groups.iter().filter(|_| !self.fine.is_empty()).map(|&group| self.fine(group as usize));
-        Self { coarse: gather(&self.coarse, groups), fine: fine.collect(), has_overflown: self.has_overflown }
+        let rest = groups.iter().filter(|_| !self.rest.is_empty()).map(|&group| self.rest(group as usize));
+        Self { low: gather(&self.low, groups), rest: rest.collect(), has_overflown: self.has_overflown }
     }
 
     /// Takes in other sums, whose groups have these numbers here.
     pub fn merge(&mut self, other: &Self, groups: &[Row]) {
         self.has_overflown |= other.has_overflown;
-        for (theirs, &ours) in groups.iter().enumerate() {
-            self.add_to(ours as usize, other.coarse[theirs], other.fine(theirs));
-        }
+        groups.iter().zip(&other.low).for_each(|(&group, &term)| self.add_term(group as usize, term));
+        groups.iter().zip(&other.rest).for_each(|(&group, &rest)| self.add_rest(group as usize, rest));
     }
 
-    /// The sum, if it is a whole number of millionths or an integer, and lies in a word.
+    #[inline]
+    fn coarse(&self, group: usize) -> Option<i128> {
+        self.rest(group).coarse.checked_add(self.low[group].into()).filter(|_| !self.has_overflown)
+    }
+
+    /// The sum, if it is a whole number of millionths or an integer, and has 64 bits.
     #[inline]
     pub fn narrow(&self, group: usize) -> Option<i64> {
-        i64::try_from(self.coarse[group]).ok().filter(|_| !self.has_overflown && self.fine(group) == 0)
+        if self.rest.is_empty() && !self.has_overflown {
+            return Some(self.low[group]);
+        }
+        i64::try_from(self.coarse(group)?).ok().filter(|_| self.rest(group).fine == 0)
     }
 
     /// The sum of decimals divided by `count` and rounded down, unless that is out of range.
     pub fn decimal(&self, group: usize, count: u64) -> Option<Value> {
-        let (coarse, count) = (self.coarse[group], i128::from(count));
-        let rest = (coarse.rem_euclid(count) * UNITS_PER_STEP).checked_add(self.fine(group))?;
+        let (coarse, count) = (self.coarse(group)?, i128::from(count));
+        let rest = (coarse.rem_euclid(count) * UNITS_PER_STEP).checked_add(self.rest(group).fine)?;
         let units = coarse.div_euclid(count).checked_mul(UNITS_PER_STEP)?.checked_add(rest / count)?;
-        Decimal::from_units(units).filter(|_| !self.has_overflown).map(Value::from)
+        Decimal::from_units(units).map(Value::from)
     }
 
     pub fn integer_mean(&self, group: usize, count: u64) -> Option<Value> {
-        (!self.has_overflown).then(|| Value::Double(self.coarse[group] as f64 / count as f64))
+        Some(Value::Double(self.coarse(group)? as f64 / count as f64))
     }
 }
 

@@ -1,0 +1,86 @@
+//! Tests strings against a regular expression, most of them without running it.
+//!
+//! Starting the expression's engine costs more than a look at a short string. So a string must first have the
+//! literal text that every match has: `^(13|31)` needs one of two prefixes, and `special.*requests` two words in turn.
+
+use memchr::memmem::Finder;
+use regex::Regex;
+use regex_syntax::hir::literal::{ExtractKind, Extractor};
+use regex_syntax::hir::{Hir, HirKind, Look};
+
+/// With more possible prefixes or suffixes than this, the engine is quicker.
+const MOST_AFFIXES: usize = 16;
+
+pub(super) struct Like {
+    pattern: Regex,
+    /// If there are any, a match starts with one.
+    prefixes: Vec<Vec<u8>>,
+    suffixes: Vec<Vec<u8>>,
+    /// A match has each, in this order.
+    parts: Vec<Finder<'static>>,
+}
+
+impl Like {
+    pub fn new(pattern: &Regex) -> Self {
+        let hir = regex_syntax::parse(pattern.as_str()).unwrap_or_else(|_| Hir::empty());
+        let affixes = |kind, is_anchored: bool| {
+            let found =
+                is_anchored.then(|| Extractor::new().kind(kind).limit_total(MOST_AFFIXES).extract(&hir));
+            let literals = found.iter().filter_map(|found| found.literals()).flatten();
+            literals.map(|literal| literal.as_bytes().to_vec()).collect::<Vec<_>>()
+        };
+        let prefixes = affixes(ExtractKind::Prefix, hir.properties().look_set_prefix().contains(Look::Start));
+        let suffixes = affixes(ExtractKind::Suffix, hir.properties().look_set_suffix().contains(Look::End));
+        let sequence =
+            if let HirKind::Concat(parts) = hir.kind() { parts } else { std::slice::from_ref(&hir) };
+        let part = |part: &Hir| match part.kind() {
+            HirKind::Literal(literal) => Some(Finder::new(&literal.0).into_owned()),
+            _ => None,
+        };
+        Self {
+            pattern: pattern.clone(),
+            prefixes,
+            suffixes,
+            parts: sequence.iter().filter_map(part).collect(),
+        }
+    }
+
+    #[inline]
+    pub fn matches(&self, text: &[u8]) -> bool {
+        // These are a few bytes long, and mostly differ in the first, which a call to compare memory would dwarf.
+        let starts =
+            |prefix: &Vec<u8>| prefix.len() <= text.len() && prefix.iter().zip(text).all(|(a, b)| a == b);
+        let after = |rest, part: &Finder| {
+            text.get(rest..).and_then(|text| Some(rest + part.find(text)? + part.needle().len()))
+        };
+        (self.prefixes.is_empty() || self.prefixes.iter().any(starts))
+            && (self.suffixes.is_empty() || self.suffixes.iter().any(|suffix| text.ends_with(suffix)))
+            && self.parts.iter().try_fold(0, after).is_some()
+            && str::from_utf8(text).is_ok_and(|text| self.pattern.is_match(text))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_short_cuts_never_change_what_matches() {
+        let pieces = [
+            "a", "b", "ab", "é", ".*", ".", "^", "$", "|", "(a|bb)", "b?", "[ab]", "(?i)", "(?m)", r"\b",
+            "a+", "(^a)",
+        ];
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut join = |pieces: &[&str], most| -> String {
+            (0..random.usize(..most)).map(|_| pieces[random.usize(..pieces.len())]).collect()
+        };
+        let texts: Vec<String> = (0..60).map(|_| join(&["a", "b", "A", "é", " ", "\n"], 6)).collect();
+        for _ in 0..1_000 {
+            let pattern = Regex::new(&join(&pieces, 6)).unwrap();
+            let like = Like::new(&pattern);
+            for text in &texts {
+                assert_eq!(like.matches(text.as_bytes()), pattern.is_match(text), "{text:?} like {pattern}");
+            }
+        }
+    }
+}
