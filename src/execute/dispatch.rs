@@ -6,8 +6,8 @@ use super::batch::{Batch, rows_where};
 use super::context::Context;
 use super::index::{ListWords, Span};
 use super::operator::{Output, Scope};
-use super::steps::{Supply, cases, expand, extend, nested, scan, search, summarise};
-use super::{evaluate, filter, function};
+use super::steps::{Supply, cases, distinct, expand, extend, nested, scan, search, summarise};
+use super::{decimals, evaluate, filter, function};
 use crate::analyse::checked::TypeSet;
 use crate::error::Result;
 use crate::plan::slot::{MISSING, Slot};
@@ -35,8 +35,8 @@ fn apply(step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
         Operation::Or(branches) => return Ok(nested::either(branches, batch)),
         Operation::Cases(branches) => return with_stack(|| cases::cases(branches, step, batch, scope)),
         Operation::Try(nested) => return Ok(nested::optional(nested, &step.binds, batch)),
-        Operation::Distinct(nested, slots) => {
-            return Ok(nested::distinct(nested, slots, step.fanout, batch, scope));
+        Operation::Distinct(planned) => {
+            return with_stack(|| distinct::distinct(planned, step.fanout, batch, scope));
         }
         Operation::Ordered(nested) => return with_stack(|| nested::ordered(nested, batch, scope)),
         Operation::Check { list, value, wanted } => {
@@ -68,6 +68,10 @@ fn apply(step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
             ))
         }
         Operation::Filter(condition) => Some(filter::rows_where_holds(condition, &batch, &scope)?),
+        Operation::ComputeTerms { slot, upper, expression } => {
+            decimals::bind_terms(expression, *slot, *upper, &mut batch, &scope)?;
+            None
+        }
         Operation::Copy { from, to } => {
             batch.set(*to, batch.column(*from).to_vec());
             None

@@ -7,6 +7,7 @@ use regex::Regex;
 
 use super::batch::{Batch, Row};
 use super::context::Context;
+use super::decimals::{Decimals, decimals};
 use super::kernel::Operand;
 use super::mask::Mask;
 use super::text::Like;
@@ -118,6 +119,9 @@ pub(super) fn compare(
     batch: &Batch,
     context: &Context,
 ) -> Result<Mask> {
+    if common_type(left, right) == Some(ValueType::Decimal) {
+        return compare_decimals(left, comparator, right, batch, context);
+    }
     if let Some(mask) = compare_words(left, comparator, right, batch, context)? {
         return Ok(mask);
     }
@@ -139,10 +143,6 @@ pub(super) fn compare(
             let (codes, needle) = (codes(left)?, Needle::new(&part));
             each_row(sides, batch, context, |row| Ok(needle.is_in(&text(&codes, row)?)))
         }
-        Some(ValueType::Decimal) => {
-            let (left, right) = (units(left, batch, context)?, units(right, batch, context)?);
-            each_row(sides, batch, context, |row| Ok(comparator.accepts(left[row].cmp(&right[row]))))
-        }
         _ => each_row(sides, batch, context, |row| {
             Ok(value(left, row)?
                 .zip(value(right, row)?)
@@ -155,18 +155,28 @@ fn common_type(left: &Expression, right: &Expression) -> Option<ValueType> {
     left.value_type?.common(right.value_type?)
 }
 
-/// Each row's decimal at full precision. A pooled one is mostly a mean or a constant, which many rows share.
-fn units(expression: &Expression, batch: &Batch, context: &Context) -> Result<Vec<i128>> {
-    let words = evaluate::words(expression, ValueType::Decimal, batch, context)?;
-    let mut last = None;
-    let units = |row: usize| match (words.get(row), last) {
-        (word, Some((known, units))) if known == word => Ok(units),
-        (word, _) => {
-            let decimal = context.dictionary.value(ValueType::Decimal, word)?.to_decimal();
-            Ok(last.insert((word, decimal.unwrap_or_default().units())).1)
-        }
-    };
-    (0..batch.len()).map(units).collect()
+fn compare_decimals(
+    left: &Expression,
+    comparator: Comparator,
+    right: &Expression,
+    batch: &Batch,
+    context: &Context,
+) -> Result<Mask> {
+    let (left, right, rows) =
+        (decimals(left, batch, context)?, decimals(right, batch, context)?, batch.len());
+    if let (Decimals::Words(left), Decimals::Words(right)) = (&left, &right)
+        && let Some(mask) =
+            compare_operands(left, comparator, right, ValueType::Decimal, rows, context.simd())
+    {
+        return Ok(mask);
+    }
+    let (left, right, mut mask) =
+        (left.into_units(rows, context)?, right.into_units(rows, context)?, Mask::none(rows));
+    left.iter()
+        .zip(&right)
+        .enumerate()
+        .for_each(|(row, (left, right))| mask.set(row, comparator.accepts(left.cmp(right))));
+    Ok(mask)
 }
 
 /// Compares the words of the two sides, if that says how their values compare.
@@ -186,28 +196,39 @@ fn compare_words(
     };
     let Some(common) = common_type(left, right).filter(is_comparable) else { return Ok(None) };
     let [left, right] = [left, right].map(|side| evaluate::words(side, common, batch, context));
-    let (left, right, simd) = (left?, right?, context.simd());
+    Ok(compare_operands(&left?, comparator, &right?, common, batch.len(), context.simd()))
+}
+
+/// Gives nothing if the order of some words is not that of their values.
+fn compare_operands(
+    left: &Operand,
+    comparator: Comparator,
+    right: &Operand,
+    common: ValueType,
+    rows: usize,
+    simd: Simd,
+) -> Option<Mask> {
+    let by_identity = matches!(comparator, Comparator::Equal | Comparator::NotEqual);
     let has_pooled = |words: &[Word]| !Mask::of(words, words, simd, |word, _| word < INLINE_FROM).is_empty();
     if !by_identity
         && !common.is_always_inline()
         && (has_pooled(left.as_slice()) || has_pooled(right.as_slice()))
     {
-        return Ok(None);
+        return None;
     }
     // Three loops and their opposites make the six comparators.
-    let rows = batch.len();
     let mask = match comparator {
         Comparator::Equal | Comparator::NotEqual => {
-            mask_of(&left, &right, rows, simd, |left, right| left == right)
+            mask_of(left, right, rows, simd, |left, right| left == right)
         }
         Comparator::Less | Comparator::GreaterOrEqual => {
-            mask_of(&left, &right, rows, simd, |left, right| left < right)
+            mask_of(left, right, rows, simd, |left, right| left < right)
         }
-        _ => mask_of(&left, &right, rows, simd, |left, right| left > right),
+        _ => mask_of(left, right, rows, simd, |left, right| left > right),
     };
     let is_opposite =
         matches!(comparator, Comparator::NotEqual | Comparator::GreaterOrEqual | Comparator::LessOrEqual);
-    Ok(Some(if is_opposite { Mask::all(rows).and_not(&mask) } else { mask }))
+    Some(if is_opposite { Mask::all(rows).and_not(&mask) } else { mask })
 }
 
 #[inline]

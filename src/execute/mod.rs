@@ -9,6 +9,7 @@ mod budget;
 #[cfg(feature = "arrow")]
 pub(crate) mod columns;
 mod context;
+mod decimals;
 mod dictionary;
 mod dispatch;
 mod evaluate;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use regex::Regex;
 
 use super::estimate::price;
-use super::expression::Expression;
+use super::expression::{Expression, determines};
 use super::slot::Slot;
 use super::with_stack;
 use crate::value::{Comparator, ValueType};
@@ -24,13 +24,34 @@ impl Condition {
         if parts.len() == 1 { parts.remove(0) } else { Self::All(parts) }
     }
 
-    pub fn any(mut parts: Vec<Self>) -> Self {
+    pub fn any(parts: Vec<Self>) -> Self {
+        let flatten = |part| if let Self::Any(inner) = part { inner } else { vec![part] };
+        let mut parts: Vec<Self> = parts.into_iter().flat_map(flatten).collect();
         if parts.len() == 1 { parts.remove(0) } else { Self::Any(parts) }
     }
 
     /// The conditions that must each hold for this one to.
     pub fn conjuncts(&self) -> &[Self] {
         if let Self::All(parts) = self { parts } else { std::slice::from_ref(self) }
+    }
+
+    /// The conditions of which one must hold for this one to.
+    pub fn disjuncts(&self) -> &[Self] {
+        if let Self::Any(parts) = self { parts } else { std::slice::from_ref(self) }
+    }
+
+    /// If this is an `==` that leaves a slot only one word: the slot, its type, and the expression that gives the word.
+    pub fn equates(
+        &self,
+        is_target: impl Fn(Slot) -> bool,
+        are_known: impl Fn(&[Slot]) -> bool,
+    ) -> Option<(Slot, ValueType, &Arc<Expression>)> {
+        let Self::Compare { left, comparator: Comparator::Equal, right } = self else { return None };
+        [(left, right), (right, left)].into_iter().find_map(|(target, source)| {
+            let (slot, value_type) = target.lone_slot().filter(|&(slot, _)| is_target(slot))?;
+            (determines(source.value_type, value_type) && are_known(&source.slots()))
+                .then_some((slot, value_type, source))
+        })
     }
 
     /// What it costs to test one row.

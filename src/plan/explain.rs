@@ -8,7 +8,7 @@ use super::expression::{Expression, Term};
 use super::pattern::{Call, Callee};
 use super::slot::{Slot, word_type};
 use super::stage::{Fetch, Pipeline, Work};
-use super::step::{Cases, Extend, List, Operation, Scan, Step, Summary};
+use super::step::{Cases, Distinct, Extend, List, Operation, Scan, Step, Summary};
 use super::{CALLS_AT_ONCE, Plan, with_stack};
 use crate::analyse::checked::{Action, Query};
 use crate::schema::{Schema, TypeId};
@@ -155,7 +155,8 @@ impl Explainer<'_> {
                 );
                 format!("keep {left} is not {right}")
             }
-            Operation::Compute { slot, expression, .. } => {
+            Operation::Compute { slot, expression, .. }
+            | Operation::ComputeTerms { slot, expression, .. } => {
                 format!("let {} = {}", name(slot), self.expression(expression))
             }
             Operation::Filter(condition) => format!("keep {}", self.condition(condition)),
@@ -175,7 +176,9 @@ impl Explainer<'_> {
                     if summarise.remember { "once " } else { "" }
                 )
             }
-            Operation::Distinct(_, slots) => format!("drop repeats of {}", self.names(slots.iter().copied())),
+            Operation::Distinct(Distinct { slots, .. }) => {
+                format!("drop repeats of {}", self.names(slots.iter().copied()))
+            }
             Operation::Ordered(_) => "keep the order of the rows".into(),
             Operation::MayRepeat | Operation::Trace | Operation::Tally => String::new(),
         }

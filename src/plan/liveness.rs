@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::pattern::Call;
 use super::slot::Slot;
-use super::step::{Operation, Step, Steps};
+use super::step::{Distinct, Operation, Step, Steps};
 use super::with_stack;
 
 /// A call within a cycle, where rows wait for the callee's answers.
@@ -63,7 +63,7 @@ impl Finisher {
                     live.append(&mut live_here);
                 }
             }
-            Operation::Distinct(nested, slots) => {
+            Operation::Distinct(Distinct { nested, slots, .. }) => {
                 live.extend(slots.iter());
                 self.finish(Arc::make_mut(&mut nested.steps), live, later);
             }

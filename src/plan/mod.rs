@@ -22,6 +22,7 @@ mod selectivity;
 pub(crate) mod slot;
 pub(crate) mod stage;
 pub(crate) mod step;
+mod terms;
 
 use std::sync::Arc;
 

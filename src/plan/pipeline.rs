@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use super::Planner;
 use super::demand::{Demand, Outline, demands, input_of, only_values, outline, streams, written};
 use super::lower::usage;
 use super::pattern::{Atom, Pattern};
@@ -10,6 +9,7 @@ use super::search::{Fragment, Goal, Need, Needs, Search};
 use super::slot::{PRESENT, Place, Slot, slots_of};
 use super::stage::{Pipeline, Put, Reduce, Reduction, Sort, Stage, Work, Write};
 use super::step::{Nested, Operation, Step};
+use super::{Planner, terms};
 use crate::analyse::checked::{self, Action, Conjunction, Var, WriteBlock};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -128,7 +128,11 @@ impl Planner<'_> {
             }
             Action::Offset(count) => Work::Offset(*count),
             Action::Limit(count) => Work::Limit(*count),
-            Action::Reduce { groups, reductions } => Work::Reduce(self.reduce(groups, reductions)),
+            Action::Reduce { groups, reductions } => {
+                let mut reduce = self.reduce(groups, reductions);
+                terms::widen(&mut draft.steps, &mut reduce, &mut self.lowering.slots);
+                Work::Reduce(reduce)
+            }
             Action::Put(pattern, blocks) => return self.put(pattern, blocks, stage, around, draft),
             Action::Insert(_) | Action::Update(_) | Action::Delete(_) => Work::Write(self.write(around)),
         };
@@ -242,6 +246,7 @@ impl Planner<'_> {
         let lower = |reduction: &checked::Reduction| Reduction {
             reducer: reduction.reducer,
             input: input_of(reduction, self.lowering.query).map(|variable| self.lowering.place(variable)),
+            upper: None,
             value_type: reduction.value_type,
             output: self.lowering.place(reduction.output),
             span: reduction.span,
@@ -339,7 +344,7 @@ fn reorders(steps: &[Step]) -> bool {
     steps.iter().any(|step| match &step.operation {
         Operation::Or(_) | Operation::Try(_) => true,
         Operation::Call(call) => call.lazy,
-        Operation::Distinct(nested, _) => reorders(&nested.steps),
+        Operation::Distinct(distinct) => reorders(&distinct.nested.steps),
         _ => false,
     })
 }

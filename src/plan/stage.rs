@@ -59,6 +59,8 @@ pub(crate) struct Reduce {
 pub(crate) struct Reduction {
     pub reducer: Reducer,
     pub input: Option<Place>,
+    /// Where a batch may have the upper halves of terms that are too wide for words.
+    pub upper: Option<Slot>,
     /// The type of the input's values.
     pub value_type: ValueType,
     pub output: Place,

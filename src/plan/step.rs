@@ -34,6 +34,13 @@ impl Step {
         Self { operation, binds, dead: Vec::new(), fanout, cost: 0.0, guarded: false, id: 0 }
     }
 
+    pub fn may_read(&self, slot: Slot) -> bool {
+        self.and_nested().any(|step| match &step.operation {
+            Operation::Distinct(distinct) => distinct.slots.contains(&slot),
+            operation => operation.reads().contains(&slot),
+        })
+    }
+
     /// This step, and those inside it at any depth.
     pub fn and_nested(&self) -> impl Iterator<Item = &Self> {
         let mut pending = vec![self];
@@ -81,6 +88,13 @@ pub(crate) enum Operation {
         value_type: ValueType,
         expression: Arc<Expression>,
     },
+    /// Computes a decimal for a sum. A batch in which some do not lie in words gets them all as 128-bit units, whose
+    /// upper halves are in a slot that other batches lack.
+    ComputeTerms {
+        slot: Slot,
+        upper: Slot,
+        expression: Arc<Expression>,
+    },
     Filter(Arc<Condition>),
     /// Results that the step does not bind must equal what their slots hold.
     Call(Call),
@@ -92,9 +106,7 @@ pub(crate) enum Operation {
     /// Also passes on each row that has no answer, with the step's slots missing.
     Try(Nested),
     Summarise(Summarise),
-    /// Keeps one of the rows that come from the same row and agree on the slots. Only batches that are
-    /// marked as having repeats are looked at.
-    Distinct(Nested, Vec<Slot>),
+    Distinct(Distinct),
     /// Marks the batch as having repeats.
     MayRepeat,
     /// Keeps the rows in the order of those that they come from.
@@ -163,6 +175,16 @@ pub(crate) struct Nested {
     pub steps: Steps,
 }
 
+/// Keeps one of the rows that come from the same row and agree on the slots. Only batches that are marked as having
+/// repeats need to be looked at.
+#[derive(Clone, Debug)]
+pub(crate) struct Distinct {
+    pub nested: Nested,
+    pub slots: Vec<Slot>,
+    /// Whether most batches will be marked and every row will be read, so that all threads may as well group them.
+    pub is_bulk: bool,
+}
+
 /// An `or` or a `try` in which each branch gives a row one answer at most. Equal answers count once, and the rows
 /// keep their order.
 #[derive(Clone, Debug)]
@@ -191,7 +213,7 @@ impl Operation {
         match self {
             Self::Or(branches) | Self::Cases(Cases { branches, .. }) => branches,
             Self::Try(nested)
-            | Self::Distinct(nested, _)
+            | Self::Distinct(Distinct { nested, .. })
             | Self::Ordered(nested)
             | Self::Summarise(Summarise { nested, .. }) => std::slice::from_ref(&nested.steps),
             _ => &[],
@@ -215,7 +237,7 @@ impl Operation {
             | Self::Copy { from: slot, .. } => vec![*slot],
             Self::Same(left, right) => vec![*left, *right],
             Self::Differ(pairs) => pairs.iter().flat_map(|&(left, right)| [left, right]).collect(),
-            Self::Compute { expression, .. } => expression.slots(),
+            Self::Compute { expression, .. } | Self::ComputeTerms { expression, .. } => expression.slots(),
             Self::Filter(condition) => condition.slots(),
             Self::Cases(cases) => cases.inputs.clone(),
             Self::Call(call) | Self::Suspend(call) => [&call.arguments[..], &call.results].concat(),

@@ -74,7 +74,7 @@ impl Operator {
         result.is_finite().then_some(result)
     }
 
-    fn on_decimals(self, left: Decimal, right: Decimal) -> Option<Decimal> {
+    pub(crate) fn on_decimals(self, left: Decimal, right: Decimal) -> Option<Decimal> {
         match self {
             Self::Add => left.checked_add(right),
             Self::Subtract => left.checked_sub(right),

@@ -187,6 +187,32 @@ fn groups_have_exact_totals_and_come_in_the_order_of_their_first_rows() {
 }
 
 #[test]
+fn products_with_more_digits_than_a_word_holds_are_summed_and_compared_exactly() {
+    let mut rng = Rng::with_seed(7);
+    for bits in [7, 32, 43, 51] {
+        let pairs: Vec<_> =
+            (0..300).map(|_| [bits, 32].map(|bits| i128::from(near_an_edge(&mut rng, bits)))).collect();
+        let rows: Vec<_> =
+            pairs.iter().map(|pair| pair.map(|it| decimal(it * MILLIONTH).unwrap()).into()).collect();
+        // In units, `$x * $y * 0.001dec - $y`.
+        let terms = || pairs.iter().map(|[x, y]| x * y * 10_000 - y * MILLIONTH);
+        let (sum, positive) = (terms().sum::<i128>(), terms().filter(|&term| term > 0).count() as i64);
+        let results = [
+            ("let $t = $x * $y * 0.001dec - $y; reduce $z = sum($t);", decimal(sum).unwrap()),
+            (
+                "let $t = $x * $y * 0.001dec - $y; reduce $z = mean($t);",
+                decimal(sum.div_euclid(300)).unwrap(),
+            ),
+            ("$x * $y * 0.001dec > $y; reduce $z = count;", positive.into()),
+        ];
+        for (db, (query, expected)) in databases().flat_map(|db| results.clone().map(|it| (db.clone(), it))) {
+            let query = format!("given $x: decimal, $y: decimal; match {query}");
+            assert_eq!(column(&db, &query, &rows), Some(vec![expected]), "{query}");
+        }
+    }
+}
+
+#[test]
 fn a_sum_may_leave_its_range_on_the_way_but_not_end_outside_it() {
     let row = |x: i64| (Value::from(x), Value::from(0));
     let query = "given $x: integer, $y: integer; reduce $z = sum($x) groupby $y;";

@@ -11,6 +11,10 @@ use crate::plan::step::Steps;
 
 /// Fewer rows than this stay together on the calling thread.
 const SMALLEST_MORSEL: usize = 16;
+/// This many rows make enough morsels for any number of threads.
+const MANY_ROWS: usize = 256;
+/// The most estimated work in a morsel of several rows, in about nanoseconds.
+const MORSEL_COST: f64 = 500_000.0;
 /// A larger morsel would save no more of the cost of making it.
 const BATCHES_IN_A_MORSEL: usize = 16;
 /// Waking other threads is not worth it for work that ends sooner than this.
@@ -73,7 +77,6 @@ impl Feeder {
 
     /// Runs the feeder until it has a morsel. Its own answers and errors become finished tasks.
     pub fn next_task(&mut self, scope: Scope) -> Option<Task> {
-        let smallest = SMALLEST_MORSEL.min(scope.batch_rows());
         loop {
             let mut top = self.cursor.stack.pop()?;
             let waiting = match &top.output {
@@ -84,8 +87,8 @@ impl Feeder {
                 Output::Rows(rows) => rows.splittable(),
             };
             // The last few rows of something large belong with the rest, not with the feeder.
-            if waiting >= smallest || (waiting > 0 && self.taken > 0 && matches!(top.output, Output::Rows(_)))
-            {
+            let is_tail = waiting > 0 && self.taken > 0 && matches!(top.output, Output::Rows(_));
+            if is_tail || self.is_worth_cutting(top.depth, waiting, scope) {
                 let size = self.morsel_rows(top.depth, waiting, scope);
                 if let Output::Batch(batch) = top.output {
                     top = Frame { maker: None, output: Slices::output(batch, None, size), ..top };
@@ -113,15 +116,30 @@ impl Feeder {
         }
     }
 
-    /// Morsels start small, in case each row is a lot of work, and stay small if each becomes many.
+    /// The estimated cost of one row in the steps from `depth` on, and the rows that it becomes.
+    fn estimate(&self, depth: usize) -> (f64, f64) {
+        let steps = self.cursor.steps[depth..].iter();
+        steps.fold((1.0, 1.0), |(cost, rows), step| (cost + rows * step.cost, rows * step.fanout))
+    }
+
+    /// A few rows that are each more than a morsel's work are better cut after the join that multiplies them.
+    fn is_worth_cutting(&self, depth: usize, waiting: usize, scope: Scope) -> bool {
+        waiting >= SMALLEST_MORSEL.min(scope.batch_rows())
+            && (waiting >= MANY_ROWS.min(scope.batch_rows()) || self.estimate(depth).0 < MORSEL_COST)
+    }
+
+    /// Morsels start small, in case each row is more work than estimated, and stay small if each becomes many.
     /// One has several batches only while it is a small share of both the rows so far and those still `waiting`.
     fn morsel_rows(&self, depth: usize, waiting: usize, scope: Scope) -> usize {
-        let fanout: f64 = self.cursor.steps[depth..].iter().map(|step| step.fanout).product();
+        let (cost, fanout) = self.estimate(depth);
         let fitting = (BATCHES_AHEAD * scope.batch_rows()) as f64 / 2.0 / fanout;
-        let size = (self.taken / 2).min(fitting as usize).max(SMALLEST_MORSEL);
+        let size = (self.taken / 2)
+            .min(fitting as usize)
+            .max(SMALLEST_MORSEL)
+            .min((MORSEL_COST / cost).ceil() as usize);
         let batches =
             (size.min(self.taken / 8).min(waiting / 32) / scope.batch_rows()).clamp(1, BATCHES_IN_A_MORSEL);
-        size.min(batches * scope.batch_rows())
+        size.clamp(1, batches * scope.batch_rows())
     }
 
     /// How many threads should work now.

@@ -5,6 +5,7 @@ mod operand;
 
 use chrono::{DateTime, Datelike};
 
+use self::numbers::multiply_large_decimals;
 pub(super) use self::operand::{Loops, Operand};
 use super::context::Context;
 use super::memo;
@@ -107,7 +108,7 @@ fn widen(from: ValueType, to: ValueType, words: &Operand, loops: Loops) -> Optio
 }
 
 /// Gives the cheap operators loops of their own. Where one of those fails, a slower one takes larger numbers.
-fn arithmetic(
+pub(super) fn arithmetic(
     operator: Operator,
     value_type: ValueType,
     left: &Operand,
@@ -138,7 +139,13 @@ fn arithmetic(
     quick.or_else(|| match (value_type, operator) {
         (Integer, _) => loops.zip(left, right, |left, right| on_integers(operator, left, right)),
         (Double, _) => loops.zip(left, right, |left, right| on_doubles(operator, left, right)),
-        (_, Multiply) => loops.zip(left, right, numbers::multiply_large_decimals),
+        // Mostly it is the digits that are too many, which the first few rows show.
+        (_, Multiply)
+            if (0..loops.rows.min(16))
+                .all(|row| multiply_large_decimals(left.get(row), right.get(row)).is_some()) =>
+        {
+            loops.zip(left, right, multiply_large_decimals)
+        }
         _ => None,
     })
 }

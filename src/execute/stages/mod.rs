@@ -68,6 +68,11 @@ pub(super) fn run(stages: &[Stage], mut flow: Flow, calls: Option<usize>, scope:
     Ok(flow)
 }
 
+/// The different tuples that the rows have in some slots, in the order first seen.
+pub(super) fn distinct(slots: &[Slot], flow: Flow, scope: Scope) -> Result<Output> {
+    reduce::reduce(slots, &[], flow, None, scope)
+}
+
 /// A stage that passes some rows on, by what it has seen so far.
 struct Filtered {
     flow: Flow,

@@ -1,6 +1,7 @@
 //! The steps of a plan: each maps one batch of rows to any number of others.
 
 pub(super) mod cases;
+pub(super) mod distinct;
 mod expand;
 pub(super) mod extend;
 mod intersect;

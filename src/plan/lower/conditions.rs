@@ -12,7 +12,6 @@ use super::Lowering;
 use crate::plan::condition::Condition;
 use crate::plan::pattern::{Atom, Clause, Pattern};
 use crate::plan::slot::Slot;
-use crate::value::Comparator;
 
 /// An `or` that reads more slots than this implies no filters.
 const WIDEST_OR: usize = 16;
@@ -57,12 +56,12 @@ impl Lowering<'_> {
         });
     }
 
-    /// Joins the tests that read the same one slot. An `==` stays apart, as it can bind the slot.
+    /// Joins the tests that read the same one slot. An `==`, or a choice of them, stays apart, as it can bind the slot.
     pub(super) fn join_tests(&mut self, clauses: &mut Pattern) {
         let mut by_slot: BTreeMap<Slot, Vec<usize>> = BTreeMap::new();
         for (position, clause) in clauses.iter().enumerate() {
             if let (Some(test), &[slot]) = (test(clause), &clause.slots[..])
-                && !matches!(test, Condition::Compare { comparator: Comparator::Equal, .. })
+                && !test.disjuncts().iter().all(|choice| choice.equates(|_| true, <[_]>::is_empty).is_some())
             {
                 by_slot.entry(slot).or_default().push(position);
             }

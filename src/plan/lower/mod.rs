@@ -363,7 +363,7 @@ impl<'a> Lowering<'a> {
             Atom::Test { condition, .. } => {
                 let guarded = condition.expressions().into_iter().any(Expression::is_partial);
                 match **condition {
-                    Condition::Compare { .. } => (condition.slots(), Vec::new(), guarded),
+                    Condition::Compare { .. } | Condition::Any(_) => (condition.slots(), Vec::new(), guarded),
                     _ => (Vec::new(), condition.slots(), guarded),
                 }
             }

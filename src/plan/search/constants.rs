@@ -3,7 +3,6 @@
 //! The search binds constants first, as any move may want them. Left there, each would be a column that every join on
 //! the way copies.
 
-use crate::plan::slot::Slot;
 use crate::plan::step::{Operation, Step};
 
 /// Longer plans are left as they are, as this takes time quadratic in their length.
@@ -18,15 +17,8 @@ pub(super) fn bind_late(steps: &mut [Step]) {
             && expression.is_trivial()
             && expression.slots().is_empty()
         {
-            let passed = steps[position + 1..].iter().take_while(|step| !may_read(step, *slot)).count();
+            let passed = steps[position + 1..].iter().take_while(|step| !step.may_read(*slot)).count();
             steps[position..=position + passed].rotate_left(1);
         }
     }
-}
-
-fn may_read(step: &Step, slot: Slot) -> bool {
-    step.and_nested().any(|step| match &step.operation {
-        Operation::Distinct(_, slots) => slots.contains(&slot),
-        operation => operation.reads().contains(&slot),
-    })
 }

@@ -9,12 +9,12 @@ use super::{Fragment, Search, Setting};
 use crate::plan::condition::Condition;
 use crate::plan::edges::{EdgesId, IndexId};
 use crate::plan::estimate::{CACHED_KEYS, price};
-use crate::plan::expression::{Expression, determines};
+use crate::plan::expression::Expression;
 use crate::plan::pattern::{Atom, Clause};
 use crate::plan::slot::Slot;
 use crate::plan::step::{List, Operation};
 use crate::store::Direction;
-use crate::value::{Comparator, ValueType};
+use crate::value::ValueType;
 
 impl Search<'_, '_> {
     /// Removes every such clause, and those that they make so, and marks the slots that they bind.
@@ -115,17 +115,8 @@ impl Search<'_, '_> {
                 filter(Operation::Filter(condition.clone()), cost, *selectivity)
             }
             Atom::Test { condition, selectivity } => {
-                let Condition::Compare { left, comparator: Comparator::Equal, right } = &**condition else {
-                    return None;
-                };
                 let (slot, value_type, source) =
-                    [(left, right), (right, left)].into_iter().find_map(|(target, source)| {
-                        let (slot, value_type) =
-                            target.lone_slot().filter(|&(slot, _)| !self.is_bound(slot))?;
-                        let known =
-                            determines(source.value_type, value_type) && self.all_bound(&source.slots());
-                        known.then_some((slot, value_type, source))
-                    })?;
+                    condition.equates(|slot| !self.is_bound(slot), |slots| self.all_bound(slots))?;
                 if self.lowering.selectivity.is_sampled(slot) && clause.slots == [slot] {
                     self.frequencies.insert(slot, *selectivity);
                 }
@@ -173,7 +164,7 @@ impl Search<'_, '_> {
     }
 }
 
-fn compute(slot: Slot, value_type: ValueType, expression: &Arc<Expression>) -> Fragment {
+pub(super) fn compute(slot: Slot, value_type: ValueType, expression: &Arc<Expression>) -> Fragment {
     let makes_text = value_type.is_always_pooled() && expression.lone_slot().is_none();
     Fragment::of(
         Operation::Compute { slot, value_type, expression: expression.clone() },

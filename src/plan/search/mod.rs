@@ -22,7 +22,7 @@ use super::estimate::{CACHED_KEYS, Size, Statistics, price};
 use super::lower::Lowering;
 use super::pattern::Clause;
 use super::slot::Slot;
-use super::step::{List, Nested, Operation, Step};
+use super::step::{Distinct, List, Nested, Operation, Step};
 use super::{Function, with_stack};
 
 /// How many parts one search may try more than one move for.
@@ -317,7 +317,14 @@ impl<'a, 'q> Search<'a, 'q> {
         let cost =
             fragment.cost + share * fragment.fanout * if large { price::LARGE_HASH } else { price::HASH };
         let nested = self.nest(fragment.steps);
-        Fragment::of(Operation::Distinct(nested, visible), binds, cost, fragment.fanout)
+        let is_large = self.random().map_or(large, |random| random % 2 == 0);
+        let is_bulk = is_large && share == 1.0 && setting.depth == 0 && !self.lowering.is_limited;
+        Fragment::of(
+            Operation::Distinct(Distinct { nested, slots: visible, is_bulk }),
+            binds,
+            cost,
+            fragment.fanout,
+        )
     }
 
     fn nest(&mut self, steps: Vec<Step>) -> Nested {

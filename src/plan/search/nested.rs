@@ -1,7 +1,9 @@
 //! The moves that run one whole clause: a call, a disjunction, a negation, a `try`, or a guarded expression.
 
+use super::free::compute;
 use super::moves::Move;
 use super::{Fragment, Goal, Need, Needs, Search, Setting};
+use crate::plan::condition::Condition;
 use crate::plan::estimate::price;
 use crate::plan::pattern::{Atom, Call, Callee, Clause, Pattern};
 use crate::plan::step::{Cases, Operation, Steps, Summary};
@@ -32,6 +34,7 @@ impl Search<'_, '_> {
                     |search: &mut Self, setting: Setting| search.pattern(pattern.iter().collect(), setting);
                 (self.summary(&[clause], Summary::Absent, inside, plan)?, false)
             }
+            Atom::Test { condition, .. } if !clause.guarded => (self.each_value(condition, clause)?, true),
             _ if clause.guarded => (self.direct(clause, setting)?, false),
             _ => return None,
         };
@@ -100,6 +103,20 @@ impl Search<'_, '_> {
             return Some(self.cases(vec![inner.steps.into()], true, clause, cost, 1.0));
         }
         Some(Fragment::of(Operation::Try(self.nest(inner.steps)), self.unbound(&clause.slots), cost, fanout))
+    }
+
+    /// Binds a slot to each of the values that a list such as `$id == 7 or $id == 9` allows, so that they can be
+    /// looked up.
+    fn each_value(&mut self, condition: &Condition, clause: &Clause) -> Option<Fragment> {
+        let (Condition::Any(choices), &[slot]) = (condition, &clause.slots[..]) else { return None };
+        let branch = |choice: &Condition| {
+            let (_, value_type, value) =
+                choice.equates(|target| target == slot, |source| source.is_empty())?;
+            Some(compute(slot, value_type, value).steps.into())
+        };
+        let branches: Vec<Steps> = choices.iter().map(branch).collect::<Option<_>>()?;
+        let count = branches.len() as f64;
+        Some(self.cases(branches, false, clause, count * price::CALL, count))
     }
 
     fn cases(

@@ -3,9 +3,10 @@
 use crate::error::Result;
 use crate::execute::batch::{Row, gather};
 use crate::execute::context::Context;
+use crate::execute::decimals::UNITS_PER_STEP;
 use crate::execute::kernel::numbers::fits;
 use crate::simd::Simd;
-use crate::value::{DECIMAL_SCALE, Decimal, Value, ValueType, Word, is_pooled, word_to_integer};
+use crate::value::{Decimal, Value, ValueType, Word, is_pooled, word_to_integer};
 
 /// This many terms of this many bits add up within 64 bits.
 const NARROW_TERMS: usize = 1 << 11;
@@ -14,8 +15,6 @@ const NARROW_BITS: u32 = 51;
 const FEW_GROUPS: usize = 64;
 /// How many partial sums each of those has, so that a row does not wait for the addition of the row before.
 const LANES: usize = 4;
-/// The units of a decimal in one millionth.
-const UNITS_PER_STEP: i128 = (Decimal::ONE / DECIMAL_SCALE) as i128;
 
 /// A sum is `low + rest`. Most need only the first, which keeps a million groups small.
 #[derive(Default)]
@@ -32,7 +31,7 @@ pub(super) struct Sums {
 struct Rest {
     /// What did not fit in `low`.
     coarse: i128,
-    /// The units that decimals have beyond their millionths.
+    /// Units of decimals, for what is not in whole millionths.
     fine: i128,
 }
 
@@ -84,6 +83,30 @@ impl Sums {
         Ok(())
     }
 
+    /// Adds decimals that are given as the lower and the upper halves of their units.
+    pub fn add_units(
+        &mut self,
+        lower: &[Word],
+        upper: &[Word],
+        groups: Option<&[Row]>,
+        weights: Option<&[u64]>,
+    ) {
+        self.rest.resize(self.low.len(), Rest::default());
+        for (row, (&lower, &upper)) in lower.iter().zip(upper).enumerate() {
+            let (units, group) = (
+                i128::from(upper.cast_signed()) << Word::BITS | i128::from(lower),
+                groups.map_or(0, |groups| groups[row] as usize),
+            );
+            let term = weights.map_or(Some(units), |weights| {
+                units.checked_mul(weights[row].into()).filter(|_| weights[row] < u64::MAX - 1)
+            });
+            match term.and_then(|term| self.rest[group].fine.checked_add(term)) {
+                Some(sum) => self.rest[group].fine = sum,
+                None => self.has_overflown = true,
+            }
+        }
+    }
+
     fn add_narrow(&mut self, mut words: &[Word], total: i64, groups: Option<&[Row]>) {
         let count = self.low.len();
         let mut add = |group: usize, term: i64| self.add_term(group, term);
@@ -118,7 +141,7 @@ impl Sums {
     fn add_rest(&mut self, group: usize, more: Rest) {
         self.rest.resize(self.low.len(), Rest::default());
         let Rest { coarse, fine } = self.rest[group];
-        self.has_overflown |= coarse.checked_add(more.coarse).is_none();
+        self.has_overflown |= coarse.checked_add(more.coarse).and(fine.checked_add(more.fine)).is_none();
         self.rest[group] =
             Rest { coarse: coarse.saturating_add(more.coarse), fine: fine.saturating_add(more.fine) };
     }
@@ -158,7 +181,8 @@ impl Sums {
     pub fn decimal(&self, group: usize, count: u64) -> Option<Value> {
         let (coarse, count) = (self.coarse(group)?, i128::from(count));
         let rest = (coarse.rem_euclid(count) * UNITS_PER_STEP).checked_add(self.rest(group).fine)?;
-        let units = coarse.div_euclid(count).checked_mul(UNITS_PER_STEP)?.checked_add(rest / count)?;
+        let units =
+            coarse.div_euclid(count).checked_mul(UNITS_PER_STEP)?.checked_add(rest.div_euclid(count))?;
         Decimal::from_units(units).map(Value::from)
     }
 

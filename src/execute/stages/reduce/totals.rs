@@ -92,7 +92,10 @@ impl Totals {
         let words = || reduction.input.map_or(&[][..], |place| batch.column(place.word));
         match self {
             Self::Counts(counts) => count(counts, batch.len(), groups, weights),
-            Self::Sums(sums) => sums.add(reduction.value_type, words(), groups, weights, context)?,
+            Self::Sums(sums) => match reduction.upper.and_then(|upper| batch.get(upper)) {
+                Some(upper) => sums.add_units(words(), upper, groups, weights),
+                None => sums.add(reduction.value_type, words(), groups, weights, context)?,
+            },
             Self::Extremes { flip, least } if groups.is_none() => {
                 words()
                     .iter()
