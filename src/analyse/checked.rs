@@ -185,6 +185,14 @@ pub(crate) enum Constraint {
         variable: Var,
         expression: Expression,
     },
+    /// A `let` whose expression does not always give exactly one value. No other expression can be missing.
+    Values {
+        variable: Var,
+        expression: Expression,
+        yields: Yields,
+    },
+    /// The variable is not missing.
+    Isset(Var),
     /// A call inside an expression is lifted out as one of these, with an unnamed result.
     Call {
         function: FunctionId,
@@ -213,6 +221,17 @@ pub(crate) enum Constraint {
         pattern: Conjunction,
         binds: Vec<Var>,
     },
+}
+
+/// The rows that an expression gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Yields {
+    /// One for each item of a list.
+    Items,
+    /// One, unless it is missing.
+    IfPresent,
+    /// One, in which the variable may be missing.
+    EvenMissing,
 }
 
 #[derive(Debug)]
@@ -266,13 +285,75 @@ pub(crate) enum Term {
     /// A value variable, or an attribute's value.
     Variable(Var),
     Literal(LiteralId),
+    /// A value that is the same for every text that shares the checked query.
+    Constant(Value),
     /// The operands keep their own types: the operator widens them.
     Binary(Operator, Box<Expression>, Box<Expression>),
     Builtin(Builtin, Vec<Expression>),
-    /// The same value as the wider type of this expression, for a function's argument.
+    /// The same value as the type of this expression, which is its own or a wider one.
     Widen(Box<Expression>),
     Iid(Var),
     Label(Var),
+}
+
+/// One mention of a variable in an expression.
+#[derive(Clone, Copy)]
+pub(crate) struct Read {
+    pub var: Var,
+    /// Whether it is read for its value, and not by `iid` or `label`.
+    pub is_value: bool,
+    /// Whether the expression can have a result where the variable is missing, as under `coalesce`.
+    pub is_lazy: bool,
+    pub span: Option<Span>,
+}
+
+impl Expression {
+    pub fn reads(&self) -> Vec<Read> {
+        let (mut pending, mut reads) = (vec![(self, false)], Vec::new());
+        while let Some((Self { term, span, .. }, is_lazy)) = pending.pop() {
+            match term {
+                &(Term::Variable(var) | Term::Iid(var) | Term::Label(var)) => {
+                    reads.push(Read {
+                        var,
+                        is_value: matches!(term, Term::Variable(_)),
+                        is_lazy,
+                        span: *span,
+                    });
+                }
+                Term::Binary(_, left, right) => pending.extend([(&**right, is_lazy), (&**left, is_lazy)]),
+                Term::Builtin(builtin, arguments) => {
+                    let arguments = arguments.iter().enumerate().rev();
+                    pending.extend(
+                        arguments.map(|(position, each)| (each, is_lazy || builtin.is_lazy_in(position))),
+                    );
+                }
+                Term::Widen(narrow) => pending.push((narrow, is_lazy)),
+                Term::Literal(_) | Term::Constant(_) => {}
+            }
+        }
+        reads
+    }
+
+    /// Whether the result can be missing, given the variables that can be.
+    pub fn may_be_missing(&self, is_optional: &dyn Fn(Var) -> bool) -> bool {
+        let may_be = |operand: &Self| operand.may_be_missing(is_optional);
+        match &self.term {
+            Term::Variable(var) | Term::Iid(var) | Term::Label(var) => is_optional(*var),
+            Term::Literal(_) | Term::Constant(_) | Term::Builtin(Builtin::Isset, _) => false,
+            Term::Binary(_, left, right) => may_be(left) || may_be(right),
+            Term::Widen(narrow) => may_be(narrow),
+            Term::Builtin(Builtin::RegexExtract, _) => true,
+            Term::Builtin(Builtin::Coalesce, arguments) => arguments.iter().all(may_be),
+            Term::Builtin(Builtin::If, arguments)
+                if let Term::Builtin(Builtin::Isset, tested) = &arguments[0].term =>
+            {
+                let is_tested = |var| matches!(tested[0].term, Term::Variable(tested) if tested == var);
+                arguments[1].may_be_missing(&|var| !is_tested(var) && is_optional(var))
+                    || may_be(&arguments[2])
+            }
+            Term::Builtin(_, arguments) => arguments.iter().any(may_be),
+        }
+    }
 }
 
 /// The body of a write stage, which comes first, or one of its `try` blocks.

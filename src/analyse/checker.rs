@@ -1,5 +1,7 @@
 //! The state of one analysis: the tables of variables and literals that every stage adds to.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use foldhash::{HashMap, HashSet};
 
 use super::catalog::Catalog;
@@ -42,6 +44,8 @@ pub(super) struct Variable<'a> {
     pub types: Types,
     pub value_type: Option<ValueType>,
     pub optional: bool,
+    /// Whether its value type is the widest of those assigned to it, as for the result of an `if`.
+    pub widens: bool,
     is_stored: bool,
 }
 
@@ -57,6 +61,10 @@ pub(super) struct Checker<'a> {
     /// a pair fit each other, even where not every type of one fits every type of the other.
     pub joined: HashSet<(Var, Var)>,
     pub doubts: Vec<Doubt>,
+    /// The variables that come from an attribute of an unnamed owner, each with that owner.
+    pub collapsed: HashMap<Var, Var>,
+    /// What each stored function uses that TypeDB lacks, as in "`lower`".
+    pub extensions: BTreeMap<&'a str, BTreeSet<String>>,
     variables: Vec<Variable<'a>>,
     literals: Vec<checked::Literal>,
     /// `put` reads its statements twice, and each token must be one literal.
@@ -73,6 +81,8 @@ impl<'a> Checker<'a> {
             reads: Vec::new(),
             joined: HashSet::default(),
             doubts: Vec::new(),
+            collapsed: HashMap::default(),
+            extensions: BTreeMap::new(),
             variables: Vec::new(),
             literals: Vec::new(),
             literal_at: HashMap::default(),
@@ -90,7 +100,8 @@ impl<'a> Checker<'a> {
 
     /// Prepares a warning, whose span points into the text at hand.
     pub fn warn(&mut self, warning: Error, when: When) {
-        const MOST: usize = 256;
+        // A doubt that depends on the literals mostly comes to nothing, and must leave room for the others.
+        let most = if matches!(when, When::Always) { 256 } else { 128 };
         let warning = match self.function {
             Some(id) => self.functions[id].locate(warning),
             None => warning,
@@ -99,9 +110,21 @@ impl<'a> Checker<'a> {
         let is_same = |known: &Doubt| {
             (known.warning.span(), known.warning.message()) == (warning.span(), warning.message())
         };
-        if self.doubts.len() < MOST && !self.doubts.iter().any(is_same) {
+        if self.doubts.len() < most && !self.doubts.iter().any(is_same) {
             self.doubts.push(Doubt { warning, when });
         }
+    }
+
+    /// Notes the use of something that TypeDB lacks.
+    pub fn note_extension(&mut self, what: impl std::fmt::Display) {
+        if let Some(stored) = self.function.and_then(|id| self.functions[id].stored) {
+            self.extensions.entry(&stored.name).or_default().insert(what.to_string());
+        }
+    }
+
+    /// Whether `var` may be missing, or may yet turn out to be once the function that gives it is checked.
+    pub fn may_be_missing(&self, var: Var) -> bool {
+        self[var].optional || self.functions.receivers.iter().any(|&(.., receiver)| receiver == var)
     }
 
     /// The types that an instance variable starts from. A stored function stays valid while its types
@@ -119,6 +142,7 @@ impl<'a> Checker<'a> {
             types,
             value_type: None,
             optional: false,
+            widens: false,
             is_stored,
         });
         Var(self.variables.len() - 1)

@@ -15,7 +15,7 @@ pub(super) fn mismatch(span: Span, message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Schema, message).at(span)
 }
 
-/// Syntax that TypeQL reserves but gives no meaning. `what` is a plural, such as "lists".
+/// Syntax that TypeQL reserves but gives no meaning. `what` is a plural, such as "stored lists".
 pub(super) fn unsupported(span: Span, what: &str) -> Error {
     Error::new(ErrorKind::Unsupported, format!("{what} are not supported")).at(span)
 }

@@ -49,7 +49,7 @@ impl<'a> Checker<'a> {
         let ast::Fetch { list, span, .. } = *fetch;
         match &fetch.kind {
             FetchKind::Object(object) => self.fetch_object(object, scope),
-            FetchKind::Attribute { ordered: true, .. } => Err(unsupported(span, "lists")),
+            FetchKind::Attribute { ordered: true, .. } => Err(unsupported(span, "stored lists")),
             FetchKind::Attribute { owner, attribute, .. } => {
                 self.fetch_attribute(owner, attribute, list, scope, span)
             }

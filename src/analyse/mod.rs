@@ -6,11 +6,13 @@
 mod catalog;
 pub(crate) mod checked;
 mod checker;
+mod collapse;
 mod doubt;
 mod fault;
 mod fetch;
 mod functions;
 pub(crate) mod metadata;
+mod names;
 mod pattern;
 mod pipeline;
 mod registry;
@@ -50,6 +52,14 @@ pub(crate) fn check_functions(schema: &Schema) -> Result<()> {
     Checker::new(schema)
         .check_stored_functions()
         .map_err(|error| reclassify(error, ErrorKind::Query, ErrorKind::Schema))
+}
+
+/// Each stored function that uses something that TypeDB lacks, with those things.
+#[cfg(feature = "transfer")]
+pub(crate) fn extensions_used(schema: &Schema) -> Result<Vec<(&str, Vec<String>)>> {
+    let mut checker = Checker::new(schema);
+    checker.check_stored_functions()?;
+    Ok(checker.extensions.into_iter().map(|(name, used)| (name, used.into_iter().collect())).collect())
 }
 
 /// The checks on a function that need not wait for the commit: those of its shape and its variables.

@@ -2,10 +2,10 @@
 
 use super::checked::{Action, Pipeline, Reduction, SortKey, Stage, Var};
 use super::checker::Checker;
-use super::fault::{invalid, listed, mismatch, unsupported};
+use super::fault::{invalid, listed, mismatch};
 use super::scope::{Binding, Scope};
 use super::types::Types;
-use super::write::Verb;
+use super::write::{Computed, Verb};
 use crate::error::{Error, ErrorKind, Result, Span};
 use crate::limits;
 use crate::syntax::ast::{self, StageKind};
@@ -31,7 +31,15 @@ impl<'a> Checker<'a> {
                     format!("{place} can only read, so it cannot hold `{verb}`"),
                 ));
             }
-            match (self.action(&stage.kind, scope)?, checked.last_mut()) {
+            let (inputs, mut computed) = (scope.visible().len(), Computed::new(self.next_variable()));
+            let action = self.action(&stage.kind, scope, &mut computed)?;
+            // The expressions of a write are a `match` before it.
+            if let Some((pattern, values)) = computed.finish() {
+                let visible = [&scope.visible()[..inputs], &values].concat();
+                carried += visible.len();
+                checked.push(Stage { action: Action::Match(pattern), visible, span: self.place(stage.span) });
+            }
+            match (action, checked.last_mut()) {
                 // An `insert` reads no data, so a run of them is one stage, which copies its rows once.
                 (Action::Insert(more), Some(Stage { action: Action::Insert(blocks), visible, .. })) => {
                     blocks.extend(more);
@@ -54,12 +62,26 @@ impl<'a> Checker<'a> {
         Stage { action, visible: scope.visible().to_vec(), span: self.place(span) }
     }
 
-    fn action(&mut self, stage: &'a StageKind, scope: &mut Scope<'a>) -> Result<Action> {
+    fn action(
+        &mut self,
+        stage: &'a StageKind,
+        scope: &mut Scope<'a>,
+        computed: &mut Computed,
+    ) -> Result<Action> {
         Ok(match stage {
-            StageKind::Match(patterns) => Action::Match(self.pattern(patterns, scope, &[])?),
-            StageKind::Insert(patterns) => Action::Insert(self.writes(Verb::Insert, patterns, scope)?),
-            StageKind::Update(patterns) => Action::Update(self.writes(Verb::Update, patterns, scope)?),
-            StageKind::Put(patterns) => self.put(patterns, scope)?,
+            StageKind::Match(patterns) => {
+                let first_new = self.next_variable();
+                let pattern = self.pattern(patterns, scope, &[], &[])?;
+                self.find_collapsed(&pattern, first_new);
+                Action::Match(pattern)
+            }
+            StageKind::Insert(patterns) => {
+                Action::Insert(self.writes(Verb::Insert, patterns, scope, computed)?)
+            }
+            StageKind::Update(patterns) => {
+                Action::Update(self.writes(Verb::Update, patterns, scope, computed)?)
+            }
+            StageKind::Put(patterns) => self.put(patterns, scope, computed)?,
             StageKind::Delete(deletions) => Action::Delete(self.deletions(deletions, scope)?),
             StageKind::Select(variables) => {
                 self.inputs(variables, scope)?;
@@ -69,7 +91,10 @@ impl<'a> Checker<'a> {
             StageKind::Sort(keys) => {
                 Action::Sort(keys.iter().map(|key| self.sort_key(key, scope)).collect::<Result<_>>()?)
             }
-            StageKind::Distinct => Action::Distinct,
+            StageKind::Distinct => {
+                self.forget_collapsed(scope);
+                Action::Distinct
+            }
             StageKind::Offset(count) => Action::Offset(count.count()?),
             StageKind::Limit(count) => Action::Limit(count.count()?),
             StageKind::Require(variables) => {
@@ -101,7 +126,8 @@ impl<'a> Checker<'a> {
             .with_help("say which attribute type it has"));
         }
         if !value_types.iter().all(|value_type| value_type.is_ordered()) {
-            return Err(mismatch(span, format!("cannot sort by {name}: durations have no order")));
+            let unordered = if value_types[0].is_list() { "lists" } else { "durations" };
+            return Err(mismatch(span, format!("cannot sort by {name}: {unordered} have no order")));
         }
         Ok(SortKey { variable: *var, descending: key.descending })
     }
@@ -117,6 +143,7 @@ impl<'a> Checker<'a> {
             |each: &'a ast::Reduction| self.reduction(&each.call, each.target.name.as_deref(), scope);
         let checked = reductions.iter().map(reduce).collect::<Result<Vec<_>>>()?;
         scope.keep(&names(groups), "an earlier `reduce` keeps only its results and its `groupby` variables");
+        self.forget_collapsed(scope);
         let groups = scope.visible().to_vec();
         for (ast::Reduction { target, .. }, reduction) in reductions.iter().zip(&checked) {
             let Some(name) = target.name.as_deref() else {
@@ -137,10 +164,12 @@ impl<'a> Checker<'a> {
         name: Option<&'a str>,
         scope: &Scope<'a>,
     ) -> Result<Reduction> {
-        let reducer = call.reducer.ok_or_else(|| unsupported(call.span, "lists"))?;
+        let reducer = call.reducer;
         let input = call.input.as_ref().map(|variable| self.input(scope, variable)).transpose()?;
         let (value_type, result_type) = match input {
-            Some(Binding { var, types, .. }) if reducer != Reducer::Count => {
+            Some(Binding { var, types, .. })
+                if !matches!(reducer, Reducer::Count | Reducer::CountDistinct) =>
+            {
                 let given = self.single_value_type(*var, types, call.span)?;
                 let result_type = reducer.result_type(given).ok_or_else(|| {
                     let (reducer, name, given) = (reducer.name(), self.name(*var), given.with_article());
@@ -150,6 +179,12 @@ impl<'a> Checker<'a> {
             }
             _ => (ValueType::Integer, ValueType::Integer),
         };
+        self.doubt_reduction(reducer, input.map(|binding| binding.var), scope, call.span);
+        match reducer {
+            Reducer::CountDistinct => self.note_extension("`count(distinct)`"),
+            Reducer::Quantile(_) | Reducer::List => self.note_extension(format_args!("`{}`", reducer.name())),
+            _ => {}
+        }
         let output = self.new_value(name, call.span, result_type);
         self[output].optional = reducer.is_optional();
         Ok(Reduction {

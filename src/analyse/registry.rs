@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use super::checked::{self, FunctionId, Var};
 use super::types::Types;
 use crate::error::Error;
-use crate::schema::StoredFunction;
+use crate::schema::{Schema, StoredFunction};
 use crate::syntax::ast;
 use crate::value::ValueType;
 
@@ -43,6 +43,11 @@ pub(super) struct Functions<'a> {
 impl<'a> Functions<'a> {
     pub fn take_all(&mut self) -> Vec<checked::Function> {
         std::mem::take(&mut self.finished).into_iter().flatten().collect()
+    }
+
+    /// Whether a user's function has this name. A stored function cannot see those of `with`.
+    pub fn has(&self, name: &str, from_stored: bool, schema: &Schema) -> bool {
+        (!from_stored && self.preamble.contains_key(name)) || schema.function(name).is_some()
     }
 
     /// Adds a function that analysis itself made.

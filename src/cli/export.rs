@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use typelog::transfer::typedb;
 
 use crate::open::Location;
-use crate::report::{Failure, Outcome, note};
+use crate::report::{Failure, Outcome, note, warn};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,6 +34,7 @@ pub fn run(args: Args) -> Outcome {
     data.sync()?;
     schema.publish()?;
     data.publish()?;
+    typedb::export_warnings(&database)?.iter().for_each(warn);
     note(format_args!("exported {counts}"));
     Ok(())
 }

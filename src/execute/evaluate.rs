@@ -40,7 +40,17 @@ pub(super) fn words<'a>(
     }
     let operand = |operand: &Expression, wanted| words(operand, wanted, batch, context);
     // When a kernel meets a row that has no result, the general way finds out why.
-    let words = match with_stack(|| kernel(expression, wanted, batch.len(), &operand, context))? {
+    let by_kernel = || match kernel(expression, wanted, batch.len(), &operand, context)? {
+        None => library::kernel(
+            expression,
+            wanted,
+            batch,
+            &|part, wanted, batch| words(part, wanted, batch, context),
+            context,
+        ),
+        found => Ok(found),
+    };
+    let words = match with_stack(by_kernel)? {
         Some(words) => words,
         None if slots.iter().all(|&slot| slot == slots[0]) => {
             memo::map(memo::key(expression, wanted), batch.column(slots[0]), context, word)?
@@ -74,7 +84,9 @@ pub(super) fn value(
             }
             operator.apply(&left, &right).map(Some)
         }
-        Term::Builtin(builtin, arguments) => library::value(*builtin, arguments, operand, context),
+        Term::Builtin(builtin, arguments) => {
+            library::value(*builtin, arguments, (batch, row), operand, context)
+        }
         Term::Iid(place) => Ok(match context.datum(*place, batch, row)? {
             Datum::Object(id, object) => Some(Value::String(Iid::Object(id, object).to_text(schema))),
             Datum::Attribute(id, value) => Some(Value::String(Iid::Attribute(id, value).to_text(schema))),

@@ -91,10 +91,12 @@ pub(super) fn demands(
                     .copied()
                     .chain(reductions.iter().filter_map(|reduction| input_of(reduction, query)))
                     .collect();
-                let extremes = reductions
-                    .iter()
-                    .all(|reduction| matches!(reduction.reducer, Reducer::Min | Reducer::Max));
-                *goal = if extremes { Goal::Set } else { Goal::Weights };
+                let reducers = || reductions.iter().map(|reduction| reduction.reducer);
+                *goal = match reducers().all(Reducer::ignores_repeats) {
+                    true => Goal::Set,
+                    false if reducers().any(|reducer| reducer == Reducer::List) => Goal::Rows,
+                    false => Goal::Weights,
+                };
             }
             Action::Insert(blocks)
             | Action::Put(_, blocks)

@@ -210,6 +210,13 @@ impl Explainer<'_> {
         let callee = match &call.callee {
             Callee::Function(id) => &self.query.functions[id.0].name,
             Callee::Metadata(..) => "metadata",
+            Callee::Values { expression, .. } => {
+                return format!(
+                    "let {} in {}",
+                    self.names(call.results.iter().copied()),
+                    self.expression(expression)
+                );
+            }
         };
         format!(
             "let {} in {callee}({})",
@@ -295,13 +302,8 @@ impl Explainer<'_> {
             Term::Binary(operator, left, right) => {
                 format!("{} {} {}", operand(left), operator.symbol(), operand(right))
             }
-            Term::Builtin(builtin, arguments) => {
-                format!(
-                    "{}({})",
-                    builtin.name(),
-                    arguments.iter().map(|argument| self.expression(argument)).collect::<Vec<_>>().join(", ")
-                )
-            }
+            Term::Builtin(builtin, arguments) => builtin
+                .written(&arguments.iter().map(|argument| self.expression(argument)).collect::<Vec<_>>()),
             Term::Widen(narrow) => operand(narrow),
             Term::Iid(place) => format!("iid({})", self.plan.slots.name(place.word)),
             Term::Label(place) => format!("label({})", self.plan.slots.name(place.word)),

@@ -66,6 +66,13 @@ impl Expression {
     pub fn is_partial(&self) -> bool {
         let mut partial = false;
         self.visit(&mut |term| {
+            if let Term::Builtin(builtin, arguments) = term {
+                // A setting that is a constant has been checked.
+                let is_unchecked = |(position, argument): (usize, &Self)| {
+                    builtin.takes(position).is_setting() && !matches!(argument.term, Term::Constant(_))
+                };
+                partial |= builtin.is_partial() || arguments.iter().enumerate().any(is_unchecked);
+            }
             if let Term::Binary(operator, left, _) = term {
                 let on_time = !matches!(
                     left.value_type,
@@ -78,7 +85,7 @@ impl Expression {
         partial
     }
 
-    fn visit(&self, visit: &mut impl FnMut(&Term)) {
+    pub fn visit(&self, visit: &mut impl FnMut(&Term)) {
         let mut pending = vec![self];
         while let Some(expression) = pending.pop() {
             visit(&expression.term);

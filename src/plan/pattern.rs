@@ -6,7 +6,7 @@ use super::condition::Condition;
 use super::edges::EdgesId;
 use super::expression::Expression;
 use super::slot::{Place, Slot};
-use crate::analyse::checked::{FunctionId, MetadataQuery, TypeSet};
+use crate::analyse::checked::{FunctionId, MetadataQuery, TypeSet, Yields};
 use crate::error::Span;
 use crate::value::{ValueType, Word};
 
@@ -98,6 +98,12 @@ pub(crate) enum Callee {
     Function(FunctionId),
     /// Reads the schema's `@doc` and `@meta`, for the arguments in these places.
     Metadata(MetadataQuery, Vec<Place>),
+    /// The rows of an expression over the arguments, with its values widened to the type.
+    Values {
+        expression: Arc<Expression>,
+        value_type: ValueType,
+        yields: Yields,
+    },
 }
 
 impl Atom {

@@ -10,6 +10,8 @@ mod derived;
 mod edit;
 mod function;
 mod limits;
+#[cfg(feature = "transfer")]
+mod portable;
 mod print;
 mod rules;
 mod stored;

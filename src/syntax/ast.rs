@@ -4,7 +4,7 @@
 //! word. Sequences are flat lists, and the parser bounds the nesting, so passes may recurse freely.
 
 use crate::error::Span;
-use crate::value::{Comparator, Operator, Reducer, ValueType};
+use crate::value::{Builtin, Comparator, Operator, Reducer, ValueType};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Query {
@@ -53,7 +53,7 @@ pub(crate) enum TypeName {
     Label(Name),
 }
 
-/// The type of a parameter, a result or a struct's field: `T`, `T?` or `T[]`.
+/// The type of a parameter, a result or a struct's field: `T`, `T?`, `T[]` or `T[]?`.
 #[derive(Clone, Debug)]
 pub(crate) struct DeclaredType {
     pub name: TypeName,
@@ -334,8 +334,7 @@ pub(crate) struct Reduction {
 
 #[derive(Clone, Debug)]
 pub(crate) struct ReducerCall {
-    /// Absent for `list($x)`, which has no implementation.
-    pub reducer: Option<Reducer>,
+    pub reducer: Reducer,
     /// Absent for a bare `count`.
     pub input: Option<Variable>,
     pub span: Span,
@@ -391,13 +390,14 @@ pub(crate) enum PatternKind {
         constraints: Vec<TypeConstraint>,
     },
     Is(Variable, Variable),
+    Isset(Vec<Variable>),
     Compare(Expression, Comparison),
     /// `let $x, $y = ...`
     Let {
         targets: Vec<Variable>,
         expression: Expression,
     },
-    /// `let $x, $y in ...`, where the source is a `Call`, a `List` or a `Slice`.
+    /// `let $x, $y in ...`, where the source is a call or a list.
     LetIn {
         targets: Vec<Variable>,
         source: Expression,
@@ -504,12 +504,21 @@ pub(crate) enum ExpressionKind {
     Binary(Operator, Box<Expression>, Box<Expression>),
     /// Of a built-in or a user's function. The name keeps any namespace, as in `std::math::abs`.
     Call(Name, Vec<Expression>),
-    /// `[1, 2]`
-    List(Vec<Expression>),
-    /// `$l[0]` or `$l[0..1]`, which have no implementation.
-    Slice,
+    /// A built-in function that has syntax of its own: `[1, 2]`, `$l[0]`, `$l[0..1]`, or the test of an `if`.
+    Form(Builtin, Vec<Expression>),
     /// `{ field: 1 }`, which has no implementation.
     Struct,
+}
+
+impl Expression {
+    pub fn operands(&self) -> impl Iterator<Item = &Self> {
+        let (pair, rest) = match &self.kind {
+            ExpressionKind::Binary(_, left, right) => (Some([&**left, &**right]), &[][..]),
+            ExpressionKind::Call(_, operands) | ExpressionKind::Form(_, operands) => (None, &operands[..]),
+            _ => (None, &[][..]),
+        };
+        pair.into_iter().flatten().chain(rest)
+    }
 }
 
 // Fetch
@@ -537,7 +546,7 @@ pub(crate) enum FetchKind {
     Object(FetchObject),
     /// `$x.name`, or with `ordered`, `$x.name[]`.
     Attribute { owner: Variable, attribute: Name, ordered: bool },
-    /// In brackets it is always a `Call`: `[ $x ]` is an unbracketed `List` expression.
+    /// In brackets it is always a `Call`: `[ $x ]` is an unbracketed list.
     Expression(Expression),
     /// `match ...; return ...;`
     Block(FunctionBody),

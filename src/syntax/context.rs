@@ -102,9 +102,10 @@ impl<'a> Resolved<'a> {
         // Only after these is a label followed by a value.
         let is_type = matches!(self.previous, Has | Isa | IsaExactly);
         match self.ahead(0) {
-            Select | Sort | Require | Reduce | Groupby => next == Variable && !is_type,
+            Select | Sort | Require | Reduce | Groupby | Isset => next == Variable && !is_type,
             Limit | Offset => next == Integer && !is_type,
             Let => matches!(next, Variable | OpenCurly) && !is_type,
+            Distinct if self.previous == OpenRound => next == Variable,
             Distinct => next == Semicolon && matches!(self.previous, Semicolon | Edge) && !self.defining,
             Check => self.previous == Return,
             Like | Contains => {
@@ -141,7 +142,7 @@ impl<'a> Resolved<'a> {
                 Colon if self.ahead(at + 1) == Variable => return true,
                 CloseRound => {
                     let next = self.ahead(at + 1);
-                    return !next.is_operator() && !matches!(next, Comparator | Like | Contains);
+                    return !next.is_operator() && !matches!(next, Comparator | Like | Contains | OpenSquare);
                 }
                 Variable | Comma | Colon | OpenSquare | CloseSquare | Semicolon => {}
                 token if token.is_name() || token.is_reserved() => {}

@@ -58,7 +58,7 @@ pub(super) fn typedb_2(mistake: &Mistake) -> Option<Error> {
         }
         ("group", _) => (start, "`group`".into(), "write `reduce $n = count groupby $x;`".into()),
         ("count", _) => (start, "`count` as a stage".into(), "write `reduce $n = count;`".into()),
-        (name, _) if found == Token::Variable && REDUCERS.iter().any(|(known, _)| *known == name) => (
+        (name, _) if found == Token::Variable && REDUCERS.iter().any(|known| known.name() == name) => (
             start,
             format!("`{name}` as a stage"),
             format!("write `reduce $r = {name}({});`", mistake.word(0)),
@@ -164,7 +164,7 @@ pub(super) fn misread(mistake: &Mistake) -> Option<Error> {
             true => "entity relation attribute fun struct return",
             false => {
                 "match insert put update delete select sort distinct offset limit require reduce fetch \
-                      return let not try entity relation attribute"
+                      return let isset not try entity relation attribute"
             }
         };
         // In `person sbu animal` the slip is the second word.

@@ -70,6 +70,7 @@ pub(crate) enum Token {
     #[token("contains")] Contains,
     #[token("distinct")] Distinct,
     #[token("groupby")] Groupby,
+    #[token("isset")] Isset,
     #[token("label")] Label,
     #[token("let")] Let,
     #[token("like")] Like,
@@ -289,6 +290,13 @@ impl Iterator for Lexer<'_> {
             token = if self.inner.slice()[0] == b'+' { Token::Plus } else { Token::Minus };
             end = start + 1;
             self.inner = Self::resume(self.inner.source(), end);
+        }
+        // Any word can be a part of a path, as in `std::list::first`.
+        if (token.is_reserved() || token == Token::Duration)
+            && (self.previous == Token::Colons
+                || self.inner.remainder().trim_ascii_start().starts_with(b"::"))
+        {
+            token = Token::Word;
         }
         if token != Token::Comment {
             self.previous = token;

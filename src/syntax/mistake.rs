@@ -121,10 +121,10 @@ impl<'a> Mistake<'a> {
                 "a query, such as `match` or `define`",
                 &[STAGES, "define redefine undefine with given fun"],
             ),
-            ("not", "a statement", &[VALUES, TERMS, KINDS, "not try let { OPEN_PLAYERS"]),
+            ("not", "a statement", &[VALUES, TERMS, KINDS, "not try let isset { OPEN_PLAYERS"]),
             ("match", "a stage", &[STAGES, "end"]),
             ("fun", "a definition", &[KINDS, "WORD SCOPED value label fun struct end"]),
-            ("PATH", "a value", &[VALUES, TERMS, "{"]),
+            ("PATH", "a value", &[VALUES, TERMS, "{ isset"]),
             ("DATE", "a value", &[VALUES]),
             ("DOUBLE", "a number", &["INTEGER DOUBLE DECIMAL"]),
             ("+", "an operator", &["+ - * / % ^ ["]),
@@ -151,7 +151,7 @@ impl<'a> Mistake<'a> {
                 named.push(name.to_owned());
             }
         }
-        // Lists have little implementation, so they are offered only where nothing else can come.
+        // Stored lists have no implementation, so they are offered only where nothing else can come.
         rest.retain(|symbol| *symbol != "[]" || self.expected.len() == 1);
         let mut all: Vec<String> = rest.into_iter().map(quoted).collect();
         all.append(&mut named);

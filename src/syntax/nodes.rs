@@ -4,8 +4,8 @@ use super::ast::*;
 use super::lexer::{Lexeme, Token};
 use super::limits::{self, EXPRESSION_DEPTH};
 use super::{did_you_mean, syntax_error};
-use crate::error::{Result, Span};
-use crate::value::{Comparator, Operator, Reducer, ValueType};
+use crate::error::{ErrorKind, Result, Span};
+use crate::value::{Builtin, Comparator, Decimal, Operator, Reducer, ValueType};
 
 /// What a text holds. The two share one entry point, since lalrpop generates a whole parser for each.
 pub(crate) enum Parsed {
@@ -64,13 +64,11 @@ pub(super) fn type_name(name: Name) -> TypeName {
     }
 }
 
-/// `mark` is a `?` or a `[]`.
-pub(super) fn declared(name: Name, mark: Option<Lexeme>) -> DeclaredType {
-    let marked = |token| mark.is_some_and(|mark| mark.token == token);
+pub(super) fn declared(name: Name, list: Option<Lexeme>, optional: Option<Lexeme>) -> DeclaredType {
     DeclaredType {
-        optional: marked(Token::Question),
-        list: marked(Token::ListMark),
-        span: join(name.span, mark.map_or(name.span, |mark| mark.span)),
+        optional: optional.is_some(),
+        list: list.is_some(),
+        span: join(name.span, optional.or(list).map_or(name.span, |mark| mark.span)),
         name: type_name(name),
     }
 }
@@ -94,34 +92,72 @@ pub(super) fn pipeline(
     Pipeline { given, stages, fetch: fetch.map(|(object, _)| object), span: join(first, last) }
 }
 
-pub(super) const REDUCERS: [(&str, Option<Reducer>); 8] = [
-    ("count", Some(Reducer::Count)),
-    ("sum", Some(Reducer::Sum)),
-    ("min", Some(Reducer::Min)),
-    ("max", Some(Reducer::Max)),
-    ("mean", Some(Reducer::Mean)),
-    ("median", Some(Reducer::Median)),
-    ("std", Some(Reducer::Std)),
-    ("list", None),
+pub(super) const REDUCERS: [Reducer; 9] = [
+    Reducer::Count,
+    Reducer::Sum,
+    Reducer::Min,
+    Reducer::Max,
+    Reducer::Mean,
+    Reducer::Median,
+    Reducer::Std,
+    Reducer::Quantile(Decimal::ZERO),
+    Reducer::List,
 ];
 
-/// `input` comes with its closing bracket.
-pub(super) fn reducer(text: &str, name: Lexeme, input: Option<(Variable, Lexeme)>) -> Result<ReducerCall> {
+/// What follows a reducer's name: `(distinct $x)` or `($x, 0.95)`.
+pub(crate) struct Reduced {
+    pub distinct: Option<Lexeme>,
+    pub variable: Variable,
+    pub fraction: Option<Literal>,
+    pub bracket: Lexeme,
+}
+
+pub(super) fn reducer(text: &str, name: Lexeme, input: Option<Reduced>) -> Result<ReducerCall> {
     let word = name.text(text);
-    let Some(&(_, reducer)) = REDUCERS.iter().find(|(known, _)| *known == word) else {
+    let Some(named) = REDUCERS.into_iter().find(|known| known.name() == word) else {
         let help = match word {
             "avg" | "average" => Some("did you mean `mean`?".to_owned()),
-            _ => did_you_mean(word, REDUCERS.map(|(known, _)| known)),
+            "count_distinct" => Some("write `count(distinct $x)`".to_owned()),
+            _ => did_you_mean(word, REDUCERS.map(Reducer::name)),
         };
-        let help = help.unwrap_or("the reducers are count, sum, min, max, mean, median and std".into());
+        let help = help
+            .unwrap_or("the reducers are count, sum, min, max, mean, median, std, quantile and list".into());
         return Err(syntax_error(format!("no reducer is named `{word}`"), name.span).with_help(help));
     };
-    if input.is_none() && reducer != Some(Reducer::Count) {
-        return Err(syntax_error(format!("`{word}` needs a variable to reduce"), name.span)
-            .with_help(format!("write it as `{word}($x)`")));
-    }
-    let span = name.to(input.as_ref().map_or(name, |(_, bracket)| *bracket));
-    Ok(ReducerCall { reducer, input: input.map(|(variable, _)| variable), span })
+    let is_quantile = matches!(named, Reducer::Quantile(_));
+    let misused = |fault: &str, span| {
+        let usage = format!("write it as `{word}($x{})`", if is_quantile { ", 0.95" } else { "" });
+        Err(syntax_error(format!("`{word}` {fault}"), span).with_help(usage))
+    };
+    let Some(Reduced { distinct, variable, fraction, bracket }) = input else {
+        return match named {
+            Reducer::Count => Ok(ReducerCall { reducer: named, input: None, span: name.span }),
+            _ => misused("needs a variable to reduce", name.span),
+        };
+    };
+    let reducer = match (distinct, fraction) {
+        (Some(distinct), _) if named != Reducer::Count => {
+            return Err(syntax_error("only `count` takes `distinct`", distinct.span)
+                .with_help("drop the repeats first, with `select` and `distinct;`"));
+        }
+        (_, Some(fraction)) if is_quantile => Reducer::Quantile(share(&fraction)?),
+        (_, Some(fraction)) => return misused("takes only a variable", fraction.span),
+        (_, None) if is_quantile => return misused("needs a fraction", name.to(bracket)),
+        (Some(_), None) => Reducer::CountDistinct,
+        (None, None) => named,
+    };
+    Ok(ReducerCall { reducer, input: Some(variable), span: name.to(bracket) })
+}
+
+/// A number from 0 to 1, exactly as it is written.
+fn share(literal: &Literal) -> Result<Decimal> {
+    let exact = literal.text.parse().ok();
+    let share = exact.or_else(|| format!("{:.19}", literal.text.parse::<f64>().ok()?).parse().ok());
+    share.filter(|share| (Decimal::ZERO..=Decimal::from(1)).contains(share)).ok_or_else(|| {
+        syntax_error("the fraction of a quantile is a number from 0 to 1", literal.span)
+            .with_kind(ErrorKind::Query)
+            .with_help("the 95th percentile is 0.95")
+    })
 }
 
 pub(super) fn delete(deletions: Vec<Deletion>) -> Result<StageKind> {
@@ -189,7 +225,15 @@ pub(super) fn player(role: Option<TypeRef>, list: bool, player: Variable) -> Pla
 }
 
 pub(super) fn comparison(text: &str, operator: Lexeme, right: Nested) -> Comparison {
-    let test = match operator.text(text) {
+    Comparison {
+        test: test_of(text, operator),
+        span: join(operator.span, right.outer),
+        right: right.expression,
+    }
+}
+
+fn test_of(text: &str, operator: Lexeme) -> Test {
+    match operator.text(text) {
         "==" => Test::Compare(Comparator::Equal),
         "!=" => Test::Compare(Comparator::NotEqual),
         "<" => Test::Compare(Comparator::Less),
@@ -198,8 +242,7 @@ pub(super) fn comparison(text: &str, operator: Lexeme, right: Nested) -> Compari
         ">=" => Test::Compare(Comparator::GreaterOrEqual),
         "contains" => Test::Compare(Comparator::Contains),
         _ => Test::Like,
-    };
-    Comparison { test, span: join(operator.span, right.outer), right: right.expression }
+    }
 }
 
 // Expressions
@@ -254,16 +297,42 @@ pub(super) fn binary(operator: Operator, left: Nested, right: Nested) -> Result<
 
 pub(super) fn call(name: Name, arguments: Vec<Nested>, bracket: Lexeme) -> Result<Nested> {
     let (depth, arguments) = unnest(arguments);
+    let is_test =
+        |argument: &&Expression| matches!(argument.kind, ExpressionKind::Form(form, _) if form.is_test());
+    if let Some(test) = arguments.iter().skip(usize::from(name.text == "if")).find(is_test) {
+        return Err(syntax_error("a test can be an argument only at the start of `if`", test.span)
+            .with_help("`if(test, true, false)` gives its outcome as a value"));
+    }
     Nested::above(depth, join(name.span, bracket.span), ExpressionKind::Call(name, arguments))
 }
 
-pub(super) fn list(items: Vec<Nested>, span: Span) -> Result<Nested> {
-    let (depth, items) = unnest(items);
-    Nested::above(depth, span, ExpressionKind::List(items))
+fn form(builtin: Builtin, operands: Vec<Nested>, span: Span) -> Result<Nested> {
+    let (depth, operands) = unnest(operands);
+    Nested::above(depth, span, ExpressionKind::Form(builtin, operands))
 }
 
-pub(super) fn slice(list: Variable, bracket: Lexeme) -> Nested {
-    Nested::leaf(join(list.span, bracket.span), ExpressionKind::Slice)
+pub(super) fn test(text: &str, left: Nested, operator: Lexeme, right: Nested) -> Result<Nested> {
+    let builtin = match test_of(text, operator) {
+        Test::Compare(comparator) => Builtin::comparing(comparator),
+        Test::Like => Builtin::Like,
+    };
+    let span = join(left.outer, right.outer);
+    form(builtin, vec![left, right], span)
+}
+
+pub(super) fn isset(variable: Variable) -> Result<Nested> {
+    let span = variable.span;
+    form(Builtin::Isset, vec![reference(TypeRef::Variable(variable))], span)
+}
+
+pub(super) fn list(items: Vec<Nested>, span: Span) -> Result<Nested> {
+    form(Builtin::List, items, span)
+}
+
+/// `$l[0]` or `$l[0..1]`.
+pub(super) fn index(builtin: Builtin, operands: Vec<Nested>, bracket: Lexeme) -> Result<Nested> {
+    let span = join(operands[0].outer, bracket.span);
+    form(builtin, operands, span)
 }
 
 // Fetch
@@ -271,8 +340,9 @@ pub(super) fn slice(list: Variable, bracket: Lexeme) -> Nested {
 /// `[ f($x) ]` parses as a list of one item, but asks for all the results of the call.
 pub(super) fn fetched_expression(value: Nested) -> (FetchKind, bool) {
     match value.expression.kind {
-        ExpressionKind::List(mut items)
-            if matches!(items[..], [Expression { kind: ExpressionKind::Call(..), .. }]) =>
+        ExpressionKind::Form(Builtin::List, mut items)
+            if value.outer == value.expression.span
+                && matches!(items[..], [Expression { kind: ExpressionKind::Call(..), .. }]) =>
         {
             (FetchKind::Expression(items.remove(0)), true)
         }

@@ -12,6 +12,7 @@ pub struct Decimal {
 }
 
 impl Decimal {
+    pub(crate) const ZERO: Self = Self { floor: 0, fraction: 0 };
     pub(crate) const DIGITS: u32 = 19;
     /// The number of units in 1.
     pub(crate) const ONE: u64 = 10u64.pow(Self::DIGITS);

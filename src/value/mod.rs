@@ -38,7 +38,7 @@ pub use decimal::Decimal;
 pub(crate) use display::{abridge, quote};
 pub use duration::Duration;
 pub use library::BuiltinFunction;
-pub(crate) use library::{Builtin, Host};
+pub(crate) use library::{Builtin, Host, Takes, Unit, compile_regex, round_double};
 pub use list::List;
 pub(crate) use pack::{
     DECIMAL_SCALE, INLINE_FROM, Packed, Word, double_to_word, integer_to_word, is_pooled, shift_datetime,

@@ -19,12 +19,19 @@ pub(crate) enum Reducer {
     Mean,
     Median,
     Std,
+    /// The fraction is from 0 to 1.
+    Quantile(Decimal),
+    /// These two have no [`Accumulator`]: the executor keeps their words.
+    CountDistinct,
+    List,
 }
 
 impl Reducer {
     pub(crate) fn name(self) -> &'static str {
         match self {
-            Self::Count => "count",
+            Self::Count | Self::CountDistinct => "count",
+            Self::Quantile(_) => "quantile",
+            Self::List => "list",
             Self::Sum => "sum",
             Self::Min => "min",
             Self::Max => "max",
@@ -37,18 +44,35 @@ impl Reducer {
     /// The type of the result, or `None` if the reducer does not take this type.
     pub(crate) fn result_type(self, input: ValueType) -> Option<ValueType> {
         match (self, input) {
-            (Self::Count, _) => Some(ValueType::Integer),
+            (Self::Count | Self::CountDistinct, _) => Some(ValueType::Integer),
+            (Self::List, _) => input.list(),
             _ if input == ValueType::Boolean || !input.is_ordered() => None,
             (Self::Min | Self::Max, _) => Some(input),
             _ if !input.is_numeric() => None,
-            (Self::Sum, _) | (Self::Mean | Self::Median, ValueType::Decimal) => Some(input),
+            (Self::Sum, _) | (Self::Mean | Self::Median | Self::Quantile(_), ValueType::Decimal) => {
+                Some(input)
+            }
             _ => Some(ValueType::Double),
         }
     }
 
     /// Whether the result is missing when there are no values.
     pub(crate) fn is_optional(self) -> bool {
-        !matches!(self, Self::Count | Self::Sum)
+        !matches!(self, Self::Count | Self::CountDistinct | Self::Sum | Self::List)
+    }
+
+    /// Whether the result depends only on which values there are, and not on how often each comes.
+    pub(crate) fn ignores_repeats(self) -> bool {
+        matches!(self, Self::Min | Self::Max | Self::CountDistinct)
+    }
+
+    /// For a reducer that picks from the sorted values, how far through them it goes.
+    pub(crate) fn fraction(self) -> Option<Decimal> {
+        match self {
+            Self::Median => Decimal::new(5, 1),
+            Self::Quantile(fraction) => Some(fraction),
+            _ => None,
+        }
     }
 }
 
@@ -85,13 +109,13 @@ impl Accumulator {
     /// `input` is a type that the reducer [takes](Reducer::result_type). `count` ignores it.
     pub(crate) fn new(reducer: Reducer, input: ValueType) -> Self {
         let state = match (reducer, input) {
-            (Reducer::Count, _) => State::Count,
+            (Reducer::Count | Reducer::CountDistinct | Reducer::List, _) => State::Count,
             (Reducer::Sum | Reducer::Mean, ValueType::Double) => State::Doubles(BinarySum::default()),
             (Reducer::Sum | Reducer::Mean, _) => State::Exact(ExactSum::default()),
             (Reducer::Std, _) => State::Moments { sum: BinarySum::default(), squares: Box::default() },
             (Reducer::Min | Reducer::Max, _) => State::Extreme { word: None, value: None },
-            (Reducer::Median, ValueType::Decimal) => State::AllDecimals(Vec::new()),
-            (Reducer::Median, _) => State::AllWords(Vec::new()),
+            (Reducer::Median | Reducer::Quantile(_), ValueType::Decimal) => State::AllDecimals(Vec::new()),
+            (Reducer::Median | Reducer::Quantile(_), _) => State::AllWords(Vec::new()),
         };
         Self { reducer, input, count: 0, state }
     }
@@ -188,6 +212,7 @@ impl Accumulator {
             ValueType::Integer => finite(sum.integer_mean(count)),
             _ => sum.decimal_mean(count).map(Value::from),
         };
+        let fraction = reducer.fraction().unwrap_or_default();
         let result = match state {
             State::Count => i64::try_from(count).ok().map(Value::from),
             State::Exact(sum) if reducer == Reducer::Mean => mean(sum, count),
@@ -202,20 +227,23 @@ impl Accumulator {
                 value
             }
             State::AllWords(mut all) if input == ValueType::Integer => {
-                let mut sum = ExactSum::default();
-                middles(&mut all, count)
-                    .into_iter()
-                    .for_each(|middle| sum.add_integer(word_to_integer(middle), 1));
-                mean(sum, 2)
+                let (neighbours, share) = neighbours(&mut all, count, fraction);
+                between(neighbours.map(|word| word_to_integer(word).into()), share)
+                    .map(|exact| exact.to_f64().into())
             }
             State::AllWords(mut all) => {
-                let [low, high] = middles(&mut all, count).map(word_to_double);
-                finite(low.midpoint(high))
+                let (neighbours, share) = neighbours(&mut all, count, fraction);
+                let ([low, high], share) =
+                    (neighbours.map(word_to_double), share as f64 / Decimal::ONE as f64);
+                match low + share * (high - low) {
+                    _ if share == 0.5 => finite(low.midpoint(high)),
+                    // The gap between two doubles can be too wide to be one.
+                    result => finite(result).or(finite(low * (1.0 - share) + high * share)),
+                }
             }
             State::AllDecimals(mut all) => {
-                let mut sum = ExactSum::default();
-                middles(&mut all, count).into_iter().for_each(|middle| sum.add_decimal(middle, 1));
-                mean(sum, 2)
+                let (neighbours, share) = neighbours(&mut all, count, fraction);
+                between(neighbours, share).map(Value::from)
             }
         };
         result.map(Some).ok_or_else(|| overflow(reducer, reducer.result_type(input).unwrap_or(input)))
@@ -245,9 +273,21 @@ fn keep_extreme(reducer: Reducer, best: &mut Option<Value>, value: &Value) {
     }
 }
 
-/// The two middle values of `count` in all, which are the same one if `count` is odd.
-fn middles<T: Copy + Ord>(all: &mut [(T, u64)], count: u64) -> [T; 2] {
-    [(count - 1) / 2, count / 2].map(|rank| select(all, rank))
+/// The values on either side of the point that is `fraction` of the way through all `count` in order, and the share
+/// of the second in that point, in a decimal's units. At 0.9 of five values the point is 3.6: the values with
+/// ranks 3 and 4, and a share of 0.6.
+fn neighbours<T: Copy + Ord>(all: &mut [(T, u64)], count: u64, fraction: Decimal) -> ([T; 2], u64) {
+    let (point, one) = (fraction.units() as u128 * u128::from(count - 1), u128::from(Decimal::ONE));
+    let (rank, share) = ((point / one) as u64, (point % one) as u64);
+    let low = select(all, rank);
+    ([low, if share == 0 { low } else { select(all, rank + 1) }], share)
+}
+
+fn between([low, high]: [Decimal; 2], share: u64) -> Option<Decimal> {
+    let mut sum = ExactSum::default();
+    sum.add_decimal(low, Decimal::ONE - share);
+    sum.add_decimal(high, share);
+    sum.decimal_mean(Decimal::ONE)
 }
 
 /// The value with `rank` others before it in order, weights counted, in linear time.

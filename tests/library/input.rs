@@ -117,7 +117,7 @@ fn bad_rows_are_named() {
             echo([("Ann", u64::MAX)]),
             "input row 1: 18446744073709551615 does not fit in a 64-bit signed integer",
         ),
-        (echo([("Ann", [1])]), "input row 1: cell 2 is a list, but a cell holds one value or instance"),
+        (echo([("Ann", [1])]), "input row 1: `$age`: [1] is a list of integers, not an integer"),
         (echo(["Ann"]), "each input row has 1 cell, but `given` declares 2"),
         (echo([json!(["Ann", 1]), json!({"age": 1})]), "input row 2: its shape differs from the first row's"),
         (echo([json!({}), json!(["Ann", 1])]), "input row 2: its shape differs from the first row's"),

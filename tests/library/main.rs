@@ -9,6 +9,7 @@ mod formats;
 mod host;
 mod input;
 mod limits;
+mod lists;
 #[cfg(feature = "transfer")]
 mod loading;
 mod plans;

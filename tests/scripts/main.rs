@@ -6,6 +6,7 @@
 //! - `SCRIPT=word` runs only the files whose path holds that word.
 
 mod examples;
+mod reference;
 mod transcript;
 
 use std::path::{Path, PathBuf};
@@ -21,10 +22,34 @@ fn scripts_give_the_answers_written_in_them() {
 }
 
 #[test]
+fn the_function_library_gives_the_same_answers_for_any_plan_and_batch_size() {
+    for path in files_under(&root().join("tests/scripts/library"), "tql") {
+        let script = fs::read_to_string(&path).unwrap().replace("\r\n", "\n");
+        for seed in 0..8 {
+            let mut runner = Runner::new();
+            runner.database =
+                typelog::Options::new().tuning(1 + seed % 3, 0.0, Some(seed as u64)).in_memory();
+            let actual = runner.transcribe(&script, Silence::MeansNoAnswers);
+            assert!(
+                actual == script,
+                "seed {seed}, {}:{}",
+                path.display(),
+                first_difference(&script, &actual)
+            );
+        }
+    }
+}
+
+#[test]
 fn examples_in_the_documentation_work_as_shown() {
     let mut pages = files_under(&root().join("docs"), "md");
     pages.extend(Some(root().join("README.md")).filter(|readme| readme.exists()));
     check_files(pages, examples::transcribe);
+}
+
+#[test]
+fn the_reference_lists_the_built_in_functions_as_they_are_declared() {
+    check_files(vec![root().join("docs/functions.md")], reference::with_current_tables);
 }
 
 fn root() -> &'static Path {

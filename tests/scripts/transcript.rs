@@ -6,7 +6,7 @@
 //! #> {"n":"Ada"}
 //! ```
 //!
-//! There is a line of JSON for each answer, in sorted order unless the query has a `sort`. A failure shows as
+//! There is a line of JSON for each answer, in sorted order unless the query has a `sort`. Warnings come first. A failure shows as
 //! `#> error (Kind): message`, and the script goes on. The commands are `transaction KIND`, `commit`,
 //! `rollback` and `close`.
 
@@ -63,14 +63,17 @@ impl Runner {
             return self.command(step.text).map(|()| Vec::new());
         }
         let answers = self.query(step.text)?;
+        let warnings: String =
+            answers.warnings().iter().map(|warning| format!("warning: {warning}\n")).collect();
+        let warnings = warnings.lines().map(str::to_owned);
         if !answers.were_requested() {
-            return Ok(Vec::new());
+            return Ok(warnings.collect());
         }
         let mut lines = answers.map(|answer| Ok(answer?.to_string())).collect::<Result<Vec<_>>>()?;
         if !step.text.contains("sort $") {
             lines.sort();
         }
-        Ok(lines)
+        Ok(warnings.chain(lines).collect())
     }
 
     fn query(&mut self, text: &str) -> Result<Answers> {

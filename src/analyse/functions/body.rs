@@ -18,6 +18,9 @@ impl<'a> Checker<'a> {
         syntax: &'a ast::Function,
     ) -> Result<(checked::Function, Vec<(Var, Sort)>)> {
         check_shape(syntax)?;
+        if syntax.parameters.iter().any(|parameter| parameter.declared.list) {
+            self.note_extension("lists");
+        }
         let first_read = self.reads.len();
         let mut scope = Scope::default();
         let parameters = self.parameters(&syntax.parameters, &mut scope)?;
@@ -75,8 +78,10 @@ impl<'a> Checker<'a> {
 
     pub(super) fn declared_sort(&self, declared: &ast::DeclaredType) -> Result<Sort> {
         match &declared.name {
-            _ if declared.list => Err(unsupported(declared.span, "lists")),
-            ast::TypeName::Value(value_type) => Ok(Sort::Value(*value_type)),
+            ast::TypeName::Value(value_type) => {
+                Ok(Sort::Value(value_type.list().filter(|_| declared.list).unwrap_or(*value_type)))
+            }
+            _ if declared.list => Err(unsupported(declared.span, "lists of instances")),
             ast::TypeName::Label(name) if self.schema.find_struct(&name.text).is_some() => {
                 Err(unsupported(declared.span, "struct values"))
             }
@@ -149,8 +154,12 @@ impl<'a> Checker<'a> {
             ast::TypeName::Value(value_type) => value_type.name(),
             ast::TypeName::Label(name) => &name.text,
         };
-        Err(mismatch(span, format!("this can return {found}, where the signature declares `{promised}`"))
-            .with_help(help))
+        let list = if declared.list { "[]" } else { "" };
+        Err(mismatch(
+            span,
+            format!("this can return {found}, where the signature declares `{promised}{list}`"),
+        )
+        .with_help(help))
     }
 }
 

@@ -6,6 +6,8 @@ pub(super) struct Site<'a> {
     pub name: &'a ast::Name,
     /// What needs all of the call's rows before it can give any, such as "`not`".
     pub barrier: Option<&'static str>,
+    /// The built-in `coalesce` is a barrier too, but a user's function of that name is not.
+    pub in_coalesce: bool,
 }
 
 pub(super) fn sites(body: &ast::FunctionBody) -> Vec<Site<'_>> {
@@ -45,7 +47,10 @@ fn in_patterns<'a>(patterns: &'a [ast::Pattern], barrier: Option<&'static str>, 
             PatternKind::Let { expression, .. } | PatternKind::LetIn { source: expression, .. } => {
                 scan(expression)
             }
-            PatternKind::Type { .. } | PatternKind::Is(..) | PatternKind::LetStruct => {}
+            PatternKind::Type { .. }
+            | PatternKind::Is(..)
+            | PatternKind::Isset(_)
+            | PatternKind::LetStruct => {}
         }
     }
 }
@@ -67,15 +72,12 @@ fn in_expression<'a>(
     barrier: Option<&'static str>,
     sites: &mut Vec<Site<'a>>,
 ) {
-    match &expression.kind {
-        ExpressionKind::Binary(_, left, right) => {
-            in_expression(left, barrier, sites);
-            in_expression(right, barrier, sites);
-        }
-        ExpressionKind::Call(name, arguments) => {
-            sites.push(Site { name, barrier });
-            arguments.iter().for_each(|argument| in_expression(argument, barrier, sites));
-        }
-        _ => {}
+    let first_inner = sites.len() + 1;
+    if let ExpressionKind::Call(name, _) = &expression.kind {
+        sites.push(Site { name, barrier, in_coalesce: false });
+    }
+    expression.operands().for_each(|operand| in_expression(operand, barrier, sites));
+    if matches!(&expression.kind, ExpressionKind::Call(name, _) if name.text == "coalesce") {
+        sites[first_inner..].iter_mut().for_each(|site| site.in_coalesce = true);
     }
 }

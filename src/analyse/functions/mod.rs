@@ -12,7 +12,7 @@ use foldhash::HashMap;
 use super::checked::{self, FunctionId, Var};
 use super::checker::Checker;
 use super::fault::{invalid, with_any_help};
-use super::pattern::is_built_in;
+use super::names::{is_reserved, sql_name};
 use super::registry::{Entry, Sort};
 use crate::error::{Error, Result};
 use crate::syntax::{ast, did_you_mean};
@@ -70,7 +70,10 @@ impl<'a> Checker<'a> {
             .chain(self.functions.preamble.keys().copied())
             .chain(BuiltinFunction::all().map(|function| function.name()));
         let error = invalid(name.span, format!("no function is named `{}`", name.text));
-        with_any_help(error, did_you_mean(&name.text, known))
+        with_any_help(
+            error,
+            sql_name(&name.text).map(str::to_owned).or_else(|| did_you_mean(&name.text, known)),
+        )
     }
 
     /// The sorts of a function's parameters and results, as this place sees them.
@@ -103,7 +106,10 @@ impl<'a> Checker<'a> {
             let caller = FunctionId(self.functions.first_pending);
             self.functions.first_pending += 1;
             let Entry { syntax, stored, .. } = self.functions[caller];
-            for site in calls::sites(&syntax.body) {
+            for mut site in calls::sites(&syntax.body) {
+                if site.in_coalesce && !self.functions.has("coalesce", stored.is_some(), self.schema) {
+                    site.barrier = site.barrier.or(Some("`coalesce`"));
+                }
                 if let Some(callee) = self.find_function(&site.name.text, stored.is_some())? {
                     calls.push(strata::Call { caller, callee, site });
                 }
@@ -117,7 +123,7 @@ impl<'a> Checker<'a> {
 
     fn check_function(&mut self, id: FunctionId) -> Result<()> {
         let syntax = self.functions[id].syntax;
-        if is_built_in(&syntax.name.text) {
+        if is_reserved(&syntax.name.text) {
             let message = format!("`{}` is the name of a built-in function", syntax.name.text);
             return Err(self.functions[id].locate(invalid(syntax.name.span, message)));
         }

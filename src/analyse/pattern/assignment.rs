@@ -35,8 +35,10 @@ fn assigned(checker: &Checker, pattern: &Pattern, sources: &mut Sources) -> Resu
     let mut all = BTreeMap::new();
     for atom in &pattern.atoms {
         let targets: Vec<(Var, Span)> = match &atom.kind {
-            AtomKind::Let(var, _) => {
-                sources.entry(*var).or_default().extend(atom.kind.needs());
+            AtomKind::Let(var, _) | AtomKind::Each(var, _) => {
+                let reads =
+                    atom.kind.reads().into_iter().map(|read| (read.var, read.span.unwrap_or(atom.span)));
+                sources.entry(*var).or_default().extend(reads);
                 vec![(*var, atom.span)]
             }
             AtomKind::Call { results, .. } => results.iter().map(|&var| (var, atom.span)).collect(),

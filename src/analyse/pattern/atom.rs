@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use regex::Regex;
 use smallvec::{SmallVec, smallvec};
 
-use crate::analyse::checked::{Expression, FunctionId, MetadataQuery, Term, Var};
+use crate::analyse::checked::{Expression, FunctionId, MetadataQuery, Read, Var};
 use crate::analyse::types::Types;
 use crate::error::Span;
 use crate::schema::Verb;
@@ -52,6 +52,11 @@ pub(super) enum AtomKind {
     Compare(Expression, Comparator, Expression),
     Like(Expression, Regex),
     Let(Var, Expression),
+    /// `let $x in $list`
+    Each(Var, Expression),
+    Isset(Var),
+    /// In the pattern of a `put`, a value that was computed before it.
+    Computed(Var),
     Call {
         callee: Callee,
         arguments: Vec<(Var, Span)>,
@@ -108,7 +113,12 @@ impl AtomKind {
     /// The variables that a plain atom can give a value to.
     pub fn binds(&self) -> Vars {
         match self {
-            Self::Instance(var, _) | Self::Within(var, _) | Self::Iid(var, _) | Self::Let(var, _) => {
+            Self::Instance(var, _)
+            | Self::Within(var, _)
+            | Self::Iid(var, _)
+            | Self::Let(var, _)
+            | Self::Each(var, _)
+            | Self::Computed(var) => {
                 smallvec![*var]
             }
             Self::Isa { instance: left, of: right, .. }
@@ -126,44 +136,42 @@ impl AtomKind {
                 vars
             }
             Self::Call { results, .. } => results.iter().copied().collect(),
-            Self::Compare(..) | Self::Like(..) | Self::Nested(_) => Vars::new(),
+            Self::Compare(..) | Self::Like(..) | Self::Isset(_) | Self::Nested(_) => Vars::new(),
         }
     }
 
-    /// The variables that a plain atom reads, which must be bound before it runs.
-    pub fn needs(&self) -> Vec<(Var, Span)> {
-        if let Self::Call { arguments, .. } = self {
-            return arguments.clone();
-        }
-        let mut needed = Vec::new();
-        self.each_leaf(&mut |term, span| {
-            if let Term::Variable(var) | Term::Iid(var) | Term::Label(var) = term {
-                needed.push((*var, span));
-            }
-        });
-        needed
-    }
-
-    /// Visits the leaves of the atom's expressions.
-    pub fn each_leaf(&self, visit: &mut impl FnMut(&Term, Span)) {
+    /// The variables that a plain atom reads, which must be bound, or left missing, before it runs.
+    pub fn reads(&self) -> Vec<Read> {
+        let read = |var, is_lazy, span| Read { var, is_value: false, is_lazy, span };
         match self {
-            Self::Compare(left, _, right) => {
-                [left, right].into_iter().for_each(|side| each_leaf(side, visit))
+            Self::Call { arguments, .. } => {
+                arguments.iter().map(|&(var, span)| read(var, false, Some(span))).collect()
             }
-            Self::Like(expression, _) | Self::Let(_, expression) => each_leaf(expression, visit),
-            _ => {}
+            Self::Compare(left, _, right) => [left.reads(), right.reads()].concat(),
+            Self::Like(expression, _) | Self::Let(_, expression) | Self::Each(_, expression) => {
+                expression.reads()
+            }
+            Self::Isset(var) => vec![read(*var, true, None)],
+            _ => Vec::new(),
         }
     }
 }
 
-fn each_leaf(expression: &Expression, visit: &mut impl FnMut(&Term, Span)) {
-    match &expression.term {
-        Term::Binary(_, left, right) => {
-            each_leaf(left, visit);
-            each_leaf(right, visit);
+impl Atom {
+    pub fn nested(operator: Operator, branches: impl IntoIterator<Item = Vec<Atom>>, span: Span) -> Self {
+        let branches = branches.into_iter().map(|atoms| Pattern { atoms, ..Pattern::default() }).collect();
+        let nested = Nested { operator, branches, uses: Uses::new(), inputs: Vec::new(), binds: Vec::new() };
+        Self { kind: AtomKind::Nested(nested), span }
+    }
+
+    /// Visits the plain atoms here and at any depth below.
+    pub fn visit(&self, visit: &mut impl FnMut(&Self)) {
+        match &self.kind {
+            AtomKind::Nested(nested) => {
+                nested.branches.iter().flat_map(|branch| &branch.atoms).for_each(|atom| atom.visit(visit))
+            }
+            _ => visit(self),
         }
-        Term::Builtin(_, arguments) => arguments.iter().for_each(|argument| each_leaf(argument, visit)),
-        leaf => visit(leaf, expression.span.unwrap_or_default()),
     }
 }
 
@@ -177,6 +185,8 @@ pub(super) enum Mode {
     Local,
     /// Read, and bound nowhere.
     Needed,
+    /// Likewise, but only by what allows for a missing value, so that a `try` beside it may bind it.
+    Probed,
     /// Bound within a block, but also named outside it.
     Shared,
 }

@@ -21,7 +21,8 @@ use crate::limits;
 pub(super) fn uses<'a>(checker: &Checker<'a>, scope: &Scope<'a>, pattern: &mut Pattern) -> Result<Uses> {
     let uses = conjunction_uses(pattern);
     for (&var, &(mode, span)) in &uses {
-        if matches!(mode, Mode::Needed | Mode::Shared) && checker.binding(scope, var).is_none() {
+        if matches!(mode, Mode::Needed | Mode::Probed | Mode::Shared) && checker.binding(scope, var).is_none()
+        {
             return Err(unbound(checker, scope, &uses, var, span));
         }
     }
@@ -43,12 +44,17 @@ pub(super) fn arrange<'a>(
 
 fn conjunction_uses(pattern: &mut Pattern) -> Uses {
     let mut uses = Uses::new();
+    let isset = |atom: &Atom| if let AtomKind::Isset(var) = atom.kind { Some(var) } else { None };
+    let tested: HashSet<Var> = pattern.atoms.iter().filter_map(isset).collect();
     let mut add = |var: Var, mode: Mode, span: Span| {
+        // `isset` makes a variable safe to use in its block, and in those inside.
+        let mode = if mode == Mode::Needed && tested.contains(&var) { Mode::Probed } else { mode };
         let both = |known: &mut (Mode, Span)| {
             *known = match (known.0, mode) {
                 (Mode::Bound, _) | (Mode::Needed, Mode::Needed) => *known,
-                (_, Mode::Bound) => (mode, span),
-                (Mode::Needed | Mode::Shared, _) => (Mode::Shared, known.1),
+                (_, Mode::Bound) | (Mode::Probed, Mode::Needed | Mode::Optional) => (mode, span),
+                (Mode::Needed | Mode::Probed | Mode::Optional, Mode::Probed) => *known,
+                (Mode::Needed | Mode::Probed | Mode::Shared, _) => (Mode::Shared, known.1),
                 _ => (Mode::Shared, span),
             };
         };
@@ -60,7 +66,9 @@ fn conjunction_uses(pattern: &mut Pattern) -> Uses {
             nested.uses.iter().for_each(|(&var, &(mode, span))| add(var, mode, span));
         }
         kind.binds().into_iter().for_each(|var| add(var, Mode::Bound, *span));
-        kind.needs().into_iter().for_each(|(var, span)| add(var, Mode::Needed, span));
+        for read in kind.reads() {
+            add(read.var, if read.is_lazy { Mode::Probed } else { Mode::Needed }, read.span.unwrap_or(*span));
+        }
     }
     uses
 }
@@ -72,14 +80,16 @@ fn nested_uses(nested: &mut Nested) -> Uses {
         for (var, (mode, span)) in conjunction_uses(branch) {
             let (known, place, count) = found.entry(var).or_insert((mode, span, 0));
             *count += 1;
-            if *known != mode {
+            if matches!((*known, mode), (Mode::Needed, Mode::Probed) | (Mode::Probed, Mode::Needed)) {
+                *known = Mode::Needed;
+            } else if *known != mode {
                 *place = if *known == Mode::Needed { *place } else { span };
                 *known = Mode::Shared;
             }
         }
     }
     let seen_from_outside = |mode, count| match (nested.operator, mode) {
-        (_, Mode::Needed | Mode::Shared) => mode,
+        (_, Mode::Needed | Mode::Probed | Mode::Shared) => mode,
         (Operator::Try, Mode::Bound | Mode::Optional) => Mode::Optional,
         (Operator::Or, Mode::Bound | Mode::Optional) if count == nested.branches.len() => mode,
         _ if count == 1 => Mode::Local,
@@ -99,7 +109,7 @@ fn unbound<'a>(checker: &Checker<'a>, scope: &Scope<'a>, uses: &Uses, var: Var, 
         let message =
             format!("`${name}` is bound only inside an `or`, `not` or `try`, but is used beyond that block");
         return invalid(span, message)
-            .with_help("move this use into the block, bind it outside, or use two names");
+            .with_help("move this use into the block or a later `match`, bind it outside, or use two names");
     }
     if let Some(reason) = scope.departure(name) {
         return invalid(span, format!("`${name}` is not bound here: {reason}"));
@@ -156,7 +166,9 @@ impl Ordering<'_, '_> {
 
     fn block(&mut self, kind: &mut AtomKind) -> Result<()> {
         let AtomKind::Nested(Nested { branches, uses, inputs, binds, .. }) = kind else { return Ok(()) };
-        let is_input = |var: Var, mode: Mode| mode != Mode::Bound && self.outside(var) > 0;
+        let is_input = |var: Var, mode: Mode| {
+            matches!(mode, Mode::Needed | Mode::Probed) || (mode != Mode::Bound && self.outside(var) > 0)
+        };
         let mut needed: HashSet<Var> =
             uses.keys().copied().filter(|var| is_input(*var, uses[var].0)).collect();
         for branch in branches {
@@ -211,7 +223,7 @@ fn prerequisites(kind: &AtomKind) -> Vars {
     match kind {
         AtomKind::Nested(nested) => nested.inputs.iter().copied().collect(),
         AtomKind::Is(..) => kind.binds(),
-        _ => kind.needs().into_iter().map(|(var, _)| var).collect(),
+        _ => kind.reads().iter().map(|read| read.var).collect(),
     }
 }
 

@@ -1,27 +1,27 @@
-//! Types the expressions of a pattern, whose atoms are in order, and writes it as a checked conjunction.
-
-use std::collections::BTreeMap;
+//! Writes a pattern, whose atoms are in order, as a checked conjunction.
 
 use foldhash::HashSet;
 
-use super::atom::{Atom, AtomKind, Callee, Nested, Operator, Pattern, Player, Role, SlotId};
+use super::atom::{Atom, AtomKind, Callee, Nested, Operator, Pattern, Player, Role};
 use super::infer::{Inference, Link};
 use super::pairs;
-use crate::analyse::checked::{self, Conjunction, Constraint, Expression, Term, Var};
+use super::typing::Typing;
+use crate::analyse::checked::{self, Conjunction, Constraint, Expression, Term, Var, Yields};
 use crate::analyse::checker::{Category, Checker};
-use crate::analyse::fault::{listed, mismatch};
+use crate::analyse::fault::mismatch;
 use crate::analyse::registry::Sort;
 use crate::analyse::types::Types;
-use crate::error::{Error, Result, Span};
+use crate::error::{Result, Span};
 use crate::limits;
-use crate::value::{self, Comparator, ValueType};
+use crate::value::{Builtin, Comparator, ValueType};
 
 impl Checker<'_> {
     pub(super) fn emit(&mut self, pattern: Pattern, inference: &Inference) -> Result<Conjunction> {
         let Pattern { atoms, slots } = pattern;
-        let (constraints, found) = Default::default();
+        let typing = Typing { inference, slots, none: Types::default() };
+        self.doubt_contradictions(&atoms, |var| typing.types(var));
         let mut emitter =
-            Emitter { checker: self, inference, slots, constraints, found, none: Types::default() };
+            Emitter { checker: self, typing, constraints: Vec::new(), found: HashSet::default() };
         for Atom { kind, span } in atoms {
             match kind {
                 AtomKind::Nested(nested) => emitter.nested(nested)?,
@@ -36,34 +36,27 @@ impl Checker<'_> {
 
 struct Emitter<'c, 'a> {
     checker: &'c mut Checker<'a>,
-    inference: &'c Inference,
-    slots: BTreeMap<Var, SlotId>,
+    typing: Typing<'c>,
     constraints: Vec<Constraint>,
     /// The variables that have their `Instance` constraint.
     found: HashSet<Var>,
-    /// The types of a value.
-    none: Types,
 }
 
 impl Emitter<'_, '_> {
     fn finish(self) -> Result<Conjunction> {
-        let named = self.slots.iter().filter(|&(_, &slot)| self.inference.is_named(slot));
+        let named = self.typing.slots.iter().filter(|&(_, &slot)| self.typing.inference.is_named(slot));
         let types = named.map(|(&var, _)| match self.checker[var].category {
-            Some(Category::Type) => Ok((var, checked::held(self.types(var).iter().collect())?)),
-            _ => Ok((var, checked::held(self.checker.catalog.storable(self.types(var)))?)),
+            Some(Category::Type) => Ok((var, checked::held(self.typing.types(var).iter().collect())?)),
+            _ => Ok((var, checked::held(self.checker.catalog.storable(self.typing.types(var)))?)),
         });
         Ok(Conjunction { types: types.collect::<Result<_>>()?, constraints: self.constraints })
-    }
-
-    fn types(&self, var: Var) -> &Types {
-        self.slots.get(&var).map_or(&self.none, |&slot| self.inference.types(slot))
     }
 
     fn nested(&mut self, nested: Nested) -> Result<()> {
         let Nested { operator, branches: patterns, binds, .. } = nested;
         let mut branches = Vec::with_capacity(patterns.len());
         for pattern in patterns {
-            branches.push(self.checker.emit(pattern, self.inference)?);
+            branches.push(self.checker.emit(pattern, self.typing.inference)?);
         }
         self.constraints.push(match operator {
             Operator::Or => Constraint::Or { branches, binds },
@@ -80,7 +73,9 @@ impl Emitter<'_, '_> {
         limits::check()?;
         let constraint = match kind {
             AtomKind::Instance(var, _) if self.found.insert(var) => Constraint::Instance(var),
-            AtomKind::Instance(..) | AtomKind::Within(..) | AtomKind::Nested(_) => return Ok(()),
+            AtomKind::Instance(..) | AtomKind::Within(..) | AtomKind::Computed(_) | AtomKind::Nested(_) => {
+                return Ok(());
+            }
             AtomKind::Isa { instance, of, exact } => Constraint::Isa { instance, of, exact },
             AtomKind::Iid(instance, iid) => Constraint::Iid { instance, iid },
             AtomKind::Has { owner, attribute } => {
@@ -88,6 +83,12 @@ impl Emitter<'_, '_> {
                 Constraint::Has { owner, attribute }
             }
             AtomKind::Links { relation, players } => {
+                self.checker.doubt_players(
+                    self.typing.types(relation),
+                    &players,
+                    self.typing.inference,
+                    span,
+                );
                 self.checker.joined.extend(players.iter().map(|each| (relation, each.player)));
                 Constraint::Links {
                     relation,
@@ -96,7 +97,7 @@ impl Emitter<'_, '_> {
             }
             AtomKind::Types { left, relation, right } => {
                 let mut pairs = Vec::new();
-                let (from, to) = (self.types(left), self.types(right));
+                let (from, to) = (self.typing.types(left), self.typing.types(right));
                 Link::Types(relation)
                     .each_pair(self.checker.schema, from, to, |from, to| pairs.push((from, to)));
                 pairs.retain(|(from, to)| left != right || from == to);
@@ -104,20 +105,25 @@ impl Emitter<'_, '_> {
                 Constraint::Types { left, right, pairs }
             }
             AtomKind::Is(left, right) => Constraint::Is(left, right),
-            AtomKind::Compare(mut left, comparator, mut right) => {
-                let on_text = (comparator == Comparator::Contains).then_some("contains");
-                self.side(&mut left, on_text)?;
-                self.side(&mut right, on_text)?;
-                Constraint::Compare { left, comparator, right }
-            }
+            AtomKind::Isset(var) => Constraint::Isset(var),
+            AtomKind::Compare(left, comparator, right) => self.comparison(left, comparator, right, span)?,
             AtomKind::Like(mut text, pattern) => {
-                self.side(&mut text, Some("like"))?;
+                self.typing.text(self.checker, &mut text, "like")?;
+                self.make_present(&mut text);
                 Constraint::Like { text, pattern }
             }
-            AtomKind::Let(variable, mut expression) => {
-                let value_type = self.expression(&mut expression)?;
-                self.assign(variable, value_type, span)?;
-                Constraint::Let { variable, expression }
+            AtomKind::Let(variable, expression) => self.assignment(variable, expression, span)?,
+            AtomKind::Each(variable, mut expression) => {
+                let list = self.typing.expression(self.checker, &mut expression)?;
+                let item = list.item().ok_or_else(|| {
+                    mismatch(
+                        span,
+                        format!("`in` takes a list or a function's rows, not {}", list.with_article()),
+                    )
+                    .with_help("write `=` in place of `in`")
+                })?;
+                self.assign(variable, item, span)?;
+                Constraint::Values { variable, expression, yields: Yields::Items }
             }
             AtomKind::Call { callee, arguments, results } => self.call(callee, &arguments, results, span)?,
         };
@@ -128,9 +134,68 @@ impl Emitter<'_, '_> {
     fn player(&self, player: &Player) -> Result<checked::Player> {
         Ok(checked::Player {
             player: player.player,
-            roles: checked::held(self.inference.types(player.slot).iter().collect())?,
+            roles: checked::held(self.typing.inference.types(player.slot).iter().collect())?,
             role_variable: if let Role::Variable(var) = player.role { Some(var) } else { None },
         })
+    }
+
+    fn comparison(
+        &mut self,
+        mut left: Expression,
+        comparator: Comparator,
+        mut right: Expression,
+        span: Span,
+    ) -> Result<Constraint> {
+        self.typing.comparison(self.checker, &mut left, comparator, &mut right, span)?;
+        self.make_present(&mut left);
+        self.make_present(&mut right);
+        if comparator != Comparator::Contains || !left.value_type.is_some_and(ValueType::is_list) {
+            return Ok(Constraint::Compare { left, comparator, right });
+        }
+        // To the planner, `contains` is a test of text.
+        let boolean =
+            |term| Expression { term, value_type: Some(ValueType::Boolean), span: self.checker.place(span) };
+        let (left, right) = (
+            boolean(Term::Builtin(Builtin::Contains, vec![left, right])),
+            boolean(Term::Constant(true.into())),
+        );
+        Ok(Constraint::Compare { left, comparator: Comparator::Equal, right })
+    }
+
+    fn assignment(&mut self, variable: Var, mut expression: Expression, span: Span) -> Result<Constraint> {
+        let value_type = self.typing.expression(self.checker, &mut expression)?;
+        self.assign(variable, value_type, span)?;
+        if !self.may_be_missing(&expression) {
+            return Ok(Constraint::Let { variable, expression });
+        }
+        // A missing argument drops the row, but a missing result leaves the variable missing.
+        let yields = match &mut expression.term {
+            Term::Builtin(Builtin::RegexExtract, arguments) => {
+                arguments.iter_mut().for_each(|argument| self.make_present(argument));
+                Yields::EvenMissing
+            }
+            Term::Builtin(Builtin::Coalesce, _) => Yields::EvenMissing,
+            _ => Yields::IfPresent,
+        };
+        self.checker[variable].optional |= yields == Yields::EvenMissing;
+        Ok(Constraint::Values { variable, expression, yields })
+    }
+
+    /// Whether it can be missing in a row that has all the variables that it cannot do without.
+    fn may_be_missing(&self, expression: &Expression) -> bool {
+        let needed: HashSet<Var> =
+            expression.reads().iter().filter(|read| !read.is_lazy).map(|read| read.var).collect();
+        expression.may_be_missing(&|var| !needed.contains(&var) && self.checker.may_be_missing(var))
+    }
+
+    /// Moves an expression that may be missing into a constraint of its own, which drops the rows in which it is.
+    fn make_present(&mut self, expression: &mut Expression) {
+        if let Some(value_type) = expression.value_type.filter(|_| self.may_be_missing(expression)) {
+            let variable = self.checker.new_value(None, expression.span.unwrap_or_default(), value_type);
+            let held = Expression { term: Term::Variable(variable), ..*expression };
+            let expression = std::mem::replace(expression, held);
+            self.constraints.push(Constraint::Values { variable, expression, yields: Yields::IfPresent });
+        }
     }
 
     fn assign(&mut self, var: Var, value_type: ValueType, span: Span) -> Result<()> {
@@ -138,9 +203,16 @@ impl Emitter<'_, '_> {
         if known == value_type {
             return Ok(());
         }
-        let (name, here, known) = (self.checker.name(var), value_type.with_article(), known.with_article());
-        Err(mismatch(span, format!("{name} is {here} here, but {known} in another branch"))
-            .with_help("every assignment to a variable must have the same value type"))
+        let (name, here, before) = (self.checker.name(var), value_type.with_article(), known.with_article());
+        if !self.checker[var].widens {
+            return Err(mismatch(span, format!("{name} is {here} here, but {before} in another branch"))
+                .with_help("every assignment to a variable must have the same value type"));
+        }
+        let mixed = || {
+            mismatch(span, format!("`if` takes values that widen to one value type, not {before} and {here}"))
+        };
+        self.checker[var].value_type = Some(known.common(value_type).ok_or_else(mixed)?);
+        Ok(())
     }
 
     fn call(
@@ -153,12 +225,17 @@ impl Emitter<'_, '_> {
         let text = || Sort::Value(ValueType::String);
         let (takes, gives) = match callee {
             Callee::Function(id) => self.checker.signature(id)?,
-            Callee::Metadata(_) => (vec![text(); given.len()], vec![text(); results.len()]),
+            Callee::Metadata(query) => {
+                let sort = |category| {
+                    if category == Category::Value { text() } else { Sort::Instance(Types::default()) }
+                };
+                (query.parameters().into_iter().map(sort).collect(), vec![text(); results.len()])
+            }
         };
         let mut arguments = Vec::with_capacity(given.len());
         for (&(var, span), sort) in given.iter().zip(takes) {
-            arguments.push(match (self.checker[var].value_type, sort) {
-                (Some(from), Sort::Value(to)) if from != to => self.widened(var, from, to, span)?,
+            arguments.push(match sort {
+                Sort::Value(to) if self.checker[var].value_type != Some(to) => self.widened(var, to, span)?,
                 _ => var,
             });
         }
@@ -177,8 +254,12 @@ impl Emitter<'_, '_> {
         })
     }
 
-    /// A new variable that holds an argument as the value type of its parameter.
-    fn widened(&mut self, var: Var, from: ValueType, to: ValueType, span: Span) -> Result<Var> {
+    /// A new variable that holds an argument, or its value if it is an attribute, as the type of its parameter.
+    fn widened(&mut self, var: Var, to: ValueType, span: Span) -> Result<Var> {
+        let from = self.checker.single_value_type(var, self.typing.types(var), span)?;
+        if self.checker[var].category == Some(Category::Instance) {
+            self.checker.note_extension("an attribute as a value argument");
+        }
         if !from.casts_to(to) {
             let (from, to) = (from.with_article(), to.with_article());
             return Err(mismatch(span, format!("this argument is {from}, but the function takes {to}")));
@@ -189,55 +270,5 @@ impl Emitter<'_, '_> {
         let expression = Expression { term: Term::Widen(source), value_type: Some(to), span };
         self.constraints.push(Constraint::Let { variable, expression });
         Ok(variable)
-    }
-
-    /// One side of a comparison, where a lone attribute may have several value types. `on_text` names
-    /// the comparator if it takes only strings.
-    fn side(&self, side: &mut Expression, on_text: Option<&str>) -> Result<()> {
-        let span = side.span.unwrap_or_default();
-        let value_types = match side.term {
-            Term::Variable(var) => self.checker.value_types(var, self.types(var), span)?,
-            _ => vec![self.expression(side)?],
-        };
-        side.value_type = if let [only] = value_types[..] { Some(only) } else { None };
-        side.span = self.checker.place(span);
-        match on_text {
-            Some(test) if !value_types.is_empty() && !value_types.contains(&ValueType::String) => Err(
-                mismatch(span, format!("`{test}` works on strings, not on {}", listed(&value_types, "or"))),
-            ),
-            _ => Ok(()),
-        }
-    }
-
-    fn expression(&self, expression: &mut Expression) -> Result<ValueType> {
-        let span = expression.span.unwrap_or_default();
-        let value_type = match &mut expression.term {
-            Term::Variable(var) => self.checker.single_value_type(*var, self.types(*var), span)?,
-            Term::Binary(operator, left, right) => {
-                let (left, right) = (self.expression(left)?, self.expression(right)?);
-                operator.result_type(left, right).ok_or_else(|| inapplicable(*operator, left, right, span))?
-            }
-            Term::Builtin(builtin, arguments) => {
-                let given =
-                    arguments.iter_mut().map(|each| self.expression(each)).collect::<Result<Vec<_>>>()?;
-                builtin.result_type(&given).map_err(|message| mismatch(span, message))?
-            }
-            Term::Iid(_) | Term::Label(_) => ValueType::String,
-            Term::Literal(_) | Term::Widen(_) => expression.value_type.expect("these are typed when made"),
-        };
-        expression.value_type = Some(value_type);
-        expression.span = self.checker.place(span);
-        Ok(value_type)
-    }
-}
-
-fn inapplicable(operator: value::Operator, left: ValueType, right: ValueType, span: Span) -> Error {
-    let (symbol, one, other) = (operator.symbol(), left.with_article(), right.with_article());
-    let error = mismatch(span, format!("`{symbol}` cannot be applied to {one} and {other}"));
-    match (left, right) {
-        _ if operator.result_type(right, left).is_some() => {
-            error.with_help("it takes them the other way round")
-        }
-        _ => error,
     }
 }

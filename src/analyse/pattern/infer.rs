@@ -153,7 +153,10 @@ impl Graph<'_, '_> {
         let mut mentions = Vec::new();
         for Atom { kind, span } in &pattern.atoms {
             mentions.extend(kind.binds().into_iter().map(|var| (var, true, *span)));
-            mentions.extend(kind.needs().into_iter().map(|(var, span)| (var, true, span)));
+            // A row may lack a variable that is read lazily, so it is not held to any types here.
+            mentions.extend(
+                kind.reads().iter().map(|read| (read.var, !read.is_lazy, read.span.unwrap_or(*span))),
+            );
             if let AtomKind::Nested(nested) = kind {
                 mentions.extend(outward(nested).map(|var| (var, false, *span)));
             }
@@ -272,13 +275,9 @@ impl Graph<'_, '_> {
 
     /// Only attributes, of all instances, can stand in an expression.
     fn require_values(&mut self, atom: &Atom) -> Result<()> {
-        let mut operands = Vec::new();
-        atom.kind.each_leaf(&mut |term, span| {
-            if let Term::Variable(var) = term {
-                operands.extend(self.innermost.get(var).map(|&slot| (*var, slot, span)));
-            }
-        });
-        for (var, slot, span) in operands {
+        for read in atom.kind.reads().into_iter().filter(|read| read.is_value && !read.is_lazy) {
+            let (var, span) = (read.var, read.span.unwrap_or(atom.span));
+            let Some(&slot) = self.innermost.get(&var) else { continue };
             let is_type = self.checker[var].category == Some(Category::Type);
             if is_type || !self.narrow(slot, &self.checker.catalog.attributes) {
                 let is_comparison = matches!(atom.kind, AtomKind::Compare(..));

@@ -5,7 +5,7 @@
 
 use foldhash::HashMap;
 
-use super::atom::{Atom, AtomKind, Nested, Operator, Pattern, Player, Role, TypeRelation};
+use super::atom::{Atom, AtomKind, Operator, Pattern, Player, Role, TypeRelation};
 use crate::analyse::checked::{Expression, Term, Var};
 use crate::analyse::checker::{Category, Checker};
 use crate::analyse::fault::{invalid, mismatch, unsupported, with_any_help};
@@ -25,16 +25,19 @@ pub(super) struct Lowering<'c, 'a> {
     pub checker: &'c mut Checker<'a>,
     /// The results of `let` that the query or a function's signature marks with `?`.
     pub declared_optional: Vec<Var>,
+    /// The expressions of a `put` that have their values already.
+    pub computed: HashMap<Span, Var>,
+    pub atoms: Vec<Atom>,
     scope: &'c Scope<'a>,
     locals: HashMap<&'a str, Var>,
-    atoms: Vec<Atom>,
     in_negation: bool,
 }
 
 impl<'c, 'a> Lowering<'c, 'a> {
     pub fn new(checker: &'c mut Checker<'a>, scope: &'c Scope<'a>, shared: &[Var]) -> Self {
         let locals = shared.iter().filter_map(|&var| Some((checker[var].name?, var))).collect();
-        Self { checker, declared_optional: Vec::new(), scope, locals, atoms: Vec::new(), in_negation: false }
+        let (declared_optional, computed, atoms) = Default::default();
+        Self { checker, declared_optional, computed, atoms, scope, locals, in_negation: false }
     }
 
     pub fn finish(self) -> (Pattern, Vec<Var>) {
@@ -88,16 +91,17 @@ impl<'c, 'a> Lowering<'c, 'a> {
     }
 
     fn nested(&mut self, operator: Operator, bodies: &'a [Vec<ast::Pattern>], span: Span) -> Result<()> {
-        let outer = std::mem::take(&mut self.atoms);
-        let mut branches = Vec::with_capacity(bodies.len());
-        for body in bodies {
-            self.patterns(body)?;
-            branches.push(Pattern { atoms: std::mem::take(&mut self.atoms), ..Pattern::default() });
-        }
-        self.atoms = outer;
-        let nested = Nested { operator, branches, uses: Default::default(), inputs: vec![], binds: vec![] };
-        self.push(AtomKind::Nested(nested), span);
+        let lower = |body: &'a Vec<ast::Pattern>| Ok(self.apart(|lowering| lowering.patterns(body))?.0);
+        let branches = bodies.iter().map(lower).collect::<Result<Vec<_>>>()?;
+        self.atoms.push(Atom::nested(operator, branches, span));
         Ok(())
+    }
+
+    /// Runs `lower`, and gives the atoms that it makes in place of adding them.
+    pub fn apart<T>(&mut self, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<(Vec<Atom>, T)> {
+        let outer = std::mem::take(&mut self.atoms);
+        let outcome = lower(self)?;
+        Ok((std::mem::replace(&mut self.atoms, outer), outcome))
     }
 
     fn statement(&mut self, statement: &'a PatternKind, span: Span) -> Result<()> {
@@ -117,6 +121,14 @@ impl<'c, 'a> Lowering<'c, 'a> {
             PatternKind::Is(left, right) => {
                 let kind = AtomKind::Is(self.variable(left), self.variable(right));
                 self.push(kind, span);
+                Ok(())
+            }
+            PatternKind::Isset(variables) => {
+                self.checker.note_extension("`isset`");
+                for variable in variables {
+                    let kind = AtomKind::Isset(self.variable(variable));
+                    self.push(kind, variable.span);
+                }
                 Ok(())
             }
             PatternKind::Compare(left, comparison) => {
@@ -139,7 +151,7 @@ impl<'c, 'a> Lowering<'c, 'a> {
             InstanceConstraintKind::Iid(digits) => {
                 self.push(AtomKind::Iid(subject, iid(digits, span)?), span)
             }
-            InstanceConstraintKind::Has { list: true, .. } => return Err(unsupported(span, "lists")),
+            InstanceConstraintKind::Has { list: true, .. } => return Err(unsupported(span, "stored lists")),
             InstanceConstraintKind::Has { attribute, value, .. } => {
                 self.has(subject, attribute.as_ref(), value, span)?;
             }
@@ -216,7 +228,7 @@ impl<'c, 'a> Lowering<'c, 'a> {
 
     fn player(&mut self, player: &'a ast::Player) -> Result<Player> {
         if player.list {
-            return Err(unsupported(player.span, "lists"));
+            return Err(unsupported(player.span, "stored lists"));
         }
         let catalog = &self.checker.catalog;
         let role = match &player.role {
@@ -251,7 +263,7 @@ impl<'c, 'a> Lowering<'c, 'a> {
                 AtomKind::Types { left, relation, right: self.type_ref(supertype)? }
             }
             TypeConstraintKind::Owns { list: true, .. } | TypeConstraintKind::Relates { list: true, .. } => {
-                return Err(unsupported(span, "lists"));
+                return Err(unsupported(span, "stored lists"));
             }
             TypeConstraintKind::Owns { attribute, .. } => capability(Verb::Owns, self.type_ref(attribute)?),
             TypeConstraintKind::Plays(role) => capability(Verb::Plays, self.role_ref(role)?),

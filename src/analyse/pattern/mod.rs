@@ -1,42 +1,51 @@
 //! Checks the pattern of a `match` or `put`, in five passes over one tree of [atoms](atom).
 //!
-//! 1. [`lower`] and [`expression`] resolve names and break each statement into atoms.
+//! 1. [`lower`], [`expression`] and [`conditional`] resolve names and break each statement into atoms.
 //! 2. [`binding`] finds where each variable is bound, and an order in which the atoms can run.
 //! 3. [`assignment`] checks that each `let` gives its variable one value, and not from itself.
 //! 4. [`infer`] narrows the types of each variable until every atom can hold.
-//! 5. [`emit`] types the expressions and writes the checked conjunction.
+//! 5. [`emit`] writes the checked conjunction, with [`typing`] for its expressions and [`doubts`] for warnings.
 
 mod assignment;
 mod atom;
 mod binding;
+mod conditional;
 mod conflict;
+mod doubts;
 mod emit;
 mod expression;
 mod infer;
 mod lower;
 mod pairs;
+mod typing;
+mod written;
 
 use super::checked::{Conjunction, Var};
 use super::checker::Checker;
 use super::scope::{Binding, Scope};
-use crate::error::Result;
+use crate::error::{Result, Span};
 use crate::syntax::ast;
-use atom::{Mode, Pattern, Uses};
-pub(super) use expression::is_built_in;
+use atom::{AtomKind, Mode, Pattern, Uses};
 use infer::Inference;
 use lower::Lowering;
 pub(super) use lower::role_name;
+pub(super) use written::Written;
 
 impl<'a> Checker<'a> {
     /// Checks the patterns and adds what they bind to the scope. The names of `shared`, which a `put`
-    /// creates where its pattern has no match, mean those variables.
+    /// creates where its pattern has no match, mean those variables, and its expressions are `computed` already.
     pub fn pattern(
         &mut self,
         patterns: &'a [ast::Pattern],
         scope: &mut Scope<'a>,
         shared: &[Var],
+        computed: &[(Span, Var)],
     ) -> Result<Conjunction> {
         let mut lowering = Lowering::new(self, scope, shared);
+        for &(span, var) in computed {
+            lowering.computed.insert(span, var);
+            lowering.push(AtomKind::Computed(var), span);
+        }
         lowering.patterns(patterns)?;
         let (pattern, declared_optional) = lowering.finish();
         let conjunction = self.conjunction(pattern, scope)?;
@@ -60,6 +69,16 @@ impl<'a> Checker<'a> {
         let (pattern, _) = lowering.finish();
         self[result].name.get_or_insert(name);
         Ok((self.conjunction(pattern, scope)?, result))
+    }
+
+    /// The pattern that computes a value of a write, for the rows that have all the `guards`.
+    pub fn written_value(
+        &mut self,
+        written: Written,
+        guards: &[Var],
+        scope: &Scope<'a>,
+    ) -> Result<Conjunction> {
+        self.conjunction(written.into_pattern(guards), &mut scope.nested())
     }
 
     fn conjunction(&mut self, mut pattern: Pattern, scope: &mut Scope<'a>) -> Result<Conjunction> {
@@ -92,7 +111,9 @@ impl<'a> Checker<'a> {
         }
         // A row that lacks a variable fails every atom that names it.
         for kind in pattern.atoms.iter().map(|atom| &atom.kind) {
-            for var in kind.binds().into_iter().chain(kind.needs().into_iter().map(|(var, _)| var)) {
+            let needed =
+                kind.reads().into_iter().filter(|read| !read.is_lazy || matches!(kind, AtomKind::Isset(_)));
+            for var in kind.binds().into_iter().chain(needed.map(|read| read.var)) {
                 if let Some(binding) = self[var].name.and_then(|name| scope.get_mut(name)) {
                     binding.declared_optional = false;
                 }

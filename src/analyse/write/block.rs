@@ -5,12 +5,14 @@ use std::fmt;
 
 use foldhash::HashMap;
 
-use crate::analyse::checked::{Expression, Var, Write, WriteBlock};
-use crate::analyse::checker::{Category, Checker};
+use super::computed::Computed;
+use crate::analyse::checked::{Expression, Read, Var, Write, WriteBlock};
+use crate::analyse::checker::{Category, Checker, unavailable};
 use crate::analyse::fault::invalid;
+use crate::analyse::pattern::Written;
 use crate::analyse::scope::{Binding, Scope};
 use crate::analyse::types::Types;
-use crate::error::{Result, Span};
+use crate::error::{Error, Result, Span};
 use crate::schema::TypeId;
 use crate::syntax::ast::{self, StageKind};
 
@@ -58,6 +60,8 @@ pub(super) struct Block<'c, 'a> {
     /// The types left to the inputs whose `isa` a `put` restates.
     pub restated: HashMap<Var, Types>,
     pub edges: Vec<(Edge<'a>, Span)>,
+    /// The values that are expressions, which wait until the block's other inputs are known.
+    pub expressions: Vec<Written>,
     pub required: BTreeSet<Var>,
     pub writes: Vec<(Write, Option<Span>)>,
 }
@@ -88,27 +92,75 @@ pub(super) enum Role<'a> {
 
 impl<'c, 'a> Block<'c, 'a> {
     pub fn new(checker: &'c mut Checker<'a>, scope: &'c mut Scope<'a>, verb: Verb, in_try: bool) -> Self {
-        let (drafts, draft_of, locals, restated, edges, required, writes) = Default::default();
-        Self { checker, scope, verb, in_try, drafts, draft_of, locals, restated, edges, required, writes }
+        let (drafts, draft_of, locals, restated, edges, expressions, required, writes) = Default::default();
+        Self {
+            checker,
+            scope,
+            verb,
+            in_try,
+            drafts,
+            draft_of,
+            locals,
+            restated,
+            edges,
+            expressions,
+            required,
+            writes,
+        }
     }
 
     /// A variable that an earlier stage must bind.
     pub fn input(&mut self, variable: &ast::Variable) -> Result<Var> {
         let Binding { var, declared_optional, .. } = *self.checker.input(self.scope, variable)?;
         if declared_optional && !self.in_try {
-            let (name, verb) = (self.checker.name(var), self.verb);
-            return Err(invalid(
-                variable.span,
-                format!("{name} is optional, so `{verb}` can use it only inside `try {{ }}`"),
-            )
-            .with_help(
-                "wrap the statement in `try { ... };`, or drop the rows that lack it with `require`",
-            ));
+            return Err(self.outside_try(var, variable.span));
         }
         if self.in_try && self.checker[var].optional {
             self.required.insert(var);
         }
         Ok(var)
+    }
+
+    fn outside_try(&self, var: Var, span: Span) -> Error {
+        let (name, verb) = (self.checker.name(var), self.verb);
+        invalid(span, format!("{name} is optional, so `{verb}` can use it only inside `try {{ }}`"))
+            .with_help("wrap the statement in `try { ... };`, or drop the rows that lack it with `require`")
+    }
+
+    /// Checks the block's expressions, and adds them to those that are computed before the stage.
+    pub fn compute(&mut self, computed: &mut Computed) -> Result<()> {
+        // A row that skips the block must not fail in one of its expressions.
+        let guards: Vec<Var> =
+            self.required.iter().copied().filter(|&var| var < computed.first_own).collect();
+        for written in std::mem::take(&mut self.expressions) {
+            written.reads.iter().try_for_each(|read| self.check_read(read, computed.first_own))?;
+            let var = written.result;
+            let pattern = self.checker.written_value(written, &guards, self.scope)?;
+            computed.add(self.checker[var].span, var, pattern);
+            self.checker[var].name = Some("(computed value)");
+            if self.in_try && self.checker[var].optional {
+                self.required.insert(var);
+            }
+        }
+        Ok(())
+    }
+
+    fn check_read(&self, read: &Read, first_own: Var) -> Result<()> {
+        let (name, span) = (self.checker[read.var].name.unwrap_or("_"), read.span.unwrap_or_default());
+        match self.scope.get(name) {
+            Some(binding) if binding.var < first_own => {
+                match binding.declared_optional && !read.is_lazy && !self.in_try {
+                    true => Err(self.outside_try(read.var, span)),
+                    false => Ok(()),
+                }
+            }
+            None if !self.locals.contains_key(name) => Err(unavailable(self.scope, name, span)),
+            _ => Err(invalid(
+                span,
+                format!("`${name}` is created by this stage, whose expressions are computed before it"),
+            )
+            .with_help(format!("put this statement in a second `{}`", self.verb))),
+        }
     }
 
     /// An input, or else an instance for this block to create.

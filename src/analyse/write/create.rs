@@ -163,6 +163,9 @@ impl Block<'_, '_> {
             (ValueType::Datetime, ValueType::DatetimeTz) => {
                 error.with_help("add a zone, such as `Z` or `+01:00`")
             }
+            _ if given.is_list() => error.with_help(
+                "lists are not stored: take the items with `match let $x in $list;`, and write `== $x`",
+            ),
             (ValueType::String, _) => error.with_help("only strings are written in quotes"),
             _ => error,
         })

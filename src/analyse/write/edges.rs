@@ -29,11 +29,13 @@ impl<'a> Block<'_, 'a> {
     fn check_has(&self, owner: Var, attribute: Var, span: Span) -> Result<()> {
         let schema = self.checker.schema;
         let is_matched = self.checker.joined.contains(&(owner, attribute));
+        let owns = |holder| self.types(attribute).iter().any(|id| schema.can(schema::Verb::Owns, holder, id));
+        let may_fit = self.checks_each_row() && self.types(owner).iter().any(owns);
         for holder in self.types(owner).iter() {
             for target in self.types(attribute).iter() {
                 match schema.rules(schema::Verb::Owns, holder, target) {
                     Some(rules) => self.check_rules(rules, schema::Verb::Owns, holder, target, span)?,
-                    None if is_matched => {}
+                    None if is_matched || may_fit => {}
                     None => return Err(self.incapable(owner, schema::Verb::Owns, holder, target, span)),
                 }
             }
@@ -41,31 +43,49 @@ impl<'a> Block<'_, 'a> {
         Ok(())
     }
 
+    /// Inside `try`, TypeDB asks only that some of the types fit, and the store refuses a row that does not.
+    /// A deletion that does not fit would pass in silence.
+    fn checks_each_row(&self) -> bool {
+        self.in_try && self.verb != Verb::Delete
+    }
+
     fn role(&self, relation: Var, role: &Role<'a>, player: Var, span: Span) -> Result<RoleSource> {
         let schema = self.checker.schema;
         let is_matched = self.verb == Verb::Delete && self.checker.joined.contains(&(relation, player));
-        let mut by_relation = BTreeMap::new();
+        let (mut by_relation, mut misfit) = (BTreeMap::new(), None);
         for holder in self.types(relation).iter() {
-            if schema.kind(holder) != Kind::Relation {
-                let message =
-                    format!("{} is not a relation, so it has no players", self.culprit(relation, holder));
-                return Err(mismatch(span, message));
-            }
             let target = match *role {
+                _ if schema.kind(holder) != Kind::Relation => {
+                    let culprit = self.culprit(relation, holder);
+                    Err(mismatch(span, format!("{culprit} is not a relation, so it has no players")))
+                }
                 Role::Variable(var) => return self.role_variable(relation, var, player, span),
-                Role::Named(label) => self.named_role(relation, holder, label)?,
-                Role::Inferred => self.inferred_role(holder, player, span)?,
+                Role::Named(label) => self.named_role(relation, holder, label),
+                Role::Inferred => self.inferred_role(holder, player, span),
             };
-            if let Some(rules) = schema.rules(schema::Verb::Relates, holder, target) {
-                self.check_rules(rules, schema::Verb::Relates, holder, target, span)?;
+            match target
+                .and_then(|target| self.check_player(player, target, is_matched, span).map(|()| target))
+            {
+                Ok(target) => {
+                    if let Some(rules) = schema.rules(schema::Verb::Relates, holder, target) {
+                        self.check_rules(rules, schema::Verb::Relates, holder, target, span)?;
+                    }
+                    by_relation.insert(holder, target);
+                }
+                Err(error) if self.checks_each_row() => misfit = misfit.or(Some(error)),
+                Err(error) => return Err(error),
             }
-            let mut players = self.types(player).iter().filter(|_| !is_matched);
-            if let Some(unfit) = players.find(|&id| !schema.can(schema::Verb::Plays, id, target)) {
-                return Err(self.incapable(player, schema::Verb::Plays, unfit, target, span));
-            }
-            by_relation.insert(holder, target);
         }
-        Ok(RoleSource::ByRelation(by_relation))
+        misfit.filter(|_| by_relation.is_empty()).map_or(Ok(RoleSource::ByRelation(by_relation)), Err)
+    }
+
+    fn check_player(&self, player: Var, role: TypeId, is_matched: bool, span: Span) -> Result<()> {
+        let plays = |id| self.checker.schema.can(schema::Verb::Plays, id, role);
+        let may_fit = is_matched || (self.checks_each_row() && self.types(player).iter().any(plays));
+        match self.types(player).iter().find(|&id| !may_fit && !plays(id)) {
+            Some(unfit) => Err(self.incapable(player, schema::Verb::Plays, unfit, role, span)),
+            None => Ok(()),
+        }
     }
 
     fn named_role(&self, relation: Var, holder: TypeId, label: &ast::Label) -> Result<TypeId> {

@@ -34,7 +34,7 @@ impl<'a> Block<'_, 'a> {
             }
             PatternKind::Or(_) => ("`or`", "choose the rows in a `match` before it"),
             PatternKind::Not(_) => ("`not`", "choose the rows in a `match` before it"),
-            PatternKind::Is(..) | PatternKind::Compare(..) => {
+            PatternKind::Is(..) | PatternKind::Isset(_) | PatternKind::Compare(..) => {
                 ("a comparison", "choose the rows in a `match` before it")
             }
             PatternKind::Block(_) => ("a block in braces", "remove the braces"),
@@ -45,6 +45,11 @@ impl<'a> Block<'_, 'a> {
     /// Returns the instance to remove, if the deletion is of one.
     pub(super) fn deletion(&mut self, deletion: &'a ast::Deletion) -> Result<Option<Var>> {
         match &deletion.kind {
+            DeletionKind::Instance(variable) if !self.in_try => {
+                let var = self.checker.input(self.scope, variable)?.var;
+                self.checker.use_as(var, Category::Instance, variable.span)?;
+                return Ok(Some(var));
+            }
             DeletionKind::Instance(variable) => return self.instance(variable).map(Some),
             DeletionKind::Has { attribute, owner } => {
                 let edge = Edge::Has { attribute: self.instance(attribute)?, owner: self.instance(owner)? };
@@ -80,7 +85,9 @@ impl<'a> Block<'_, 'a> {
                 InstanceConstraintKind::Iid(_) => {
                     return Err(invalid(*span, "an iid is given by the database, and cannot be written"));
                 }
-                InstanceConstraintKind::Has { list: true, .. } => return Err(unsupported(*span, "lists")),
+                InstanceConstraintKind::Has { list: true, .. } => {
+                    return Err(unsupported(*span, "stored lists"));
+                }
                 InstanceConstraintKind::Has { attribute, value, .. } => {
                     self.has(subject, attribute.as_ref(), value, *span)?
                 }
@@ -113,6 +120,17 @@ impl<'a> Block<'_, 'a> {
                 var
             }
             None => {
+                // TypeDB's behaviour scenarios need `has age (10 + 5)` to be refused.
+                if let ast::Operand::Expression(inner) = value
+                    && inner.span.end < span.end
+                    && !matches!(inner.kind, ExpressionKind::Literal(_))
+                {
+                    return Err(invalid(
+                        span,
+                        format!("`{}` needs `==` before a value in brackets", self.verb),
+                    )
+                    .with_help("write it as `has age == ($a + 1)`"));
+                }
                 let var = self.draft(None, span);
                 self.set_value(var, self.value(value)?, span)?;
                 var
@@ -128,7 +146,7 @@ impl<'a> Block<'_, 'a> {
     fn links(&mut self, relation: Var, players: &'a [ast::Player]) -> Result<()> {
         for ast::Player { role, list, player, span } in players {
             let role = match role {
-                _ if *list => return Err(unsupported(*span, "lists")),
+                _ if *list => return Err(unsupported(*span, "stored lists")),
                 None => Role::Inferred,
                 Some(TypeRef::Label(label)) => role_name(label).map(|_| Role::Named(label))?,
                 Some(TypeRef::Variable(variable)) => Role::Variable(self.type_input(variable)?),
@@ -215,14 +233,11 @@ impl<'a> Block<'_, 'a> {
                 value_type: None,
                 span: Some(value.span),
             },
-            ExpressionKind::List(_) | ExpressionKind::Slice => return Err(unsupported(value.span, "lists")),
-            ExpressionKind::Struct => return Err(unsupported(value.span, "struct values")),
             _ => {
-                return Err(invalid(
-                    value.span,
-                    format!("`{verb}` takes a literal or a variable, not an expression"),
-                )
-                .with_help("compute it first, as in `match let $v = ...;`, and write `== $v` here"));
+                let written = self.checker.written(value, self.scope)?;
+                let term = Term::Variable(written.result);
+                self.expressions.push(written);
+                Expression { term, value_type: None, span: Some(value.span) }
             }
         };
         let Some(&index) = self.draft_of.get(&attribute) else {

@@ -68,7 +68,9 @@ pub(super) fn kernel<'a>(
         (Term::Builtin(Builtin::Abs, arguments), Double) => {
             loops.map(&operand(&arguments[0], own)?, |word| Some(double_to_word(word_to_double(word).abs())))
         }
-        (Term::Builtin(Builtin::Len, arguments), Integer) => {
+        (Term::Builtin(Builtin::Len, arguments), Integer)
+            if arguments[0].value_type == Some(ValueType::String) =>
+        {
             let codes = operand(&arguments[0], ValueType::String)?.into_column(rows);
             let length = |row: usize| {
                 let text = context.dictionary.bytes(ValueType::String, codes[row])?;

@@ -3,7 +3,9 @@
 use foldhash::HashSet;
 
 use super::{Builder, INLINED_CALLS, Lowering};
-use crate::analyse::checked::{Action, Conjunction, Domain, FunctionId, MetadataQuery, Return, Var};
+use crate::analyse::checked::{
+    self, Action, Conjunction, Domain, FunctionId, MetadataQuery, Return, Var, Yields,
+};
 use crate::error::Span;
 use crate::plan::edges::Edges;
 use crate::plan::expression::Expression;
@@ -209,9 +211,33 @@ impl<'a> Lowering<'a> {
         builder.clauses.push(self.clause(Atom::Call(call)));
     }
 
+    /// An expression that gives any number of rows is called as a function of its slots.
+    pub(super) fn values(
+        &mut self,
+        variable: Var,
+        expression: &checked::Expression,
+        yields: Yields,
+        builder: &mut Builder,
+    ) {
+        let (place, expression) = (self.place(variable), self.expression(expression));
+        let mut arguments = expression.slots();
+        arguments.sort_unstable();
+        arguments.dedup();
+        let results = place.slots().take(if yields == Yields::EvenMissing { 2 } else { 1 }).collect();
+        let (span, value_type) =
+            (expression.span, place.value_type().expect("analysis gives the variable a value type"));
+        let callee = Callee::Values { expression: expression.into(), value_type, yields };
+        let call = Call { callee, arguments, results, distinct: true, lazy: false, span };
+        builder.clauses.push(self.clause(Atom::Call(call)));
+    }
+
     /// Whether a function has a value among its parameters, which it may divide by or count down from.
     pub(super) fn takes_values(&self, callee: &Callee) -> bool {
-        let Callee::Function(id) = callee else { return false };
+        let id = match callee {
+            Callee::Function(id) => id,
+            Callee::Metadata(..) => return false,
+            Callee::Values { expression, .. } => return expression.is_partial(),
+        };
         let is_value = |variable: &Var| matches!(self.query.variables[variable.0].domain, Domain::Value(_));
         self.query.functions[id.0].parameters.iter().any(is_value)
     }

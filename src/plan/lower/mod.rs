@@ -242,7 +242,11 @@ impl<'a> Lowering<'a> {
                 let (place, expression) = (self.place(*variable), self.expression(expression));
                 return self.assign(place, expression, &mut builder.clauses);
             }
+            Constraint::Values { variable, expression, yields } => {
+                return self.values(*variable, expression, *yields, builder);
+            }
             Constraint::Instance(_)
+            | Constraint::Isset(_)
             | Constraint::Or { .. }
             | Constraint::Not { .. }
             | Constraint::Try { .. } => return,
@@ -339,6 +343,7 @@ impl<'a> Lowering<'a> {
                 Term::Place(Place { tag: place.tag.filter(|_| !is_known), ..place })
             }
             checked::Term::Literal(literal) => Term::Literal(*literal),
+            checked::Term::Constant(value) => Term::Constant(value.clone()),
             checked::Term::Binary(operator, left, right) => {
                 Term::Binary(*operator, self.expression(left).into(), self.expression(right).into())
             }

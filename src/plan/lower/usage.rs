@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use crate::analyse::checked::{Conjunction, Constraint, Expression, Term, Var};
+use crate::analyse::checked::{Conjunction, Constraint, Var, Yields};
 
 fn nested(constraint: &Constraint) -> &[Conjunction] {
     match constraint {
@@ -12,21 +12,16 @@ fn nested(constraint: &Constraint) -> &[Conjunction] {
     }
 }
 
-fn in_expressions<'a>(expressions: impl IntoIterator<Item = &'a Expression>) -> Vec<Var> {
-    let mut pending: Vec<_> = expressions.into_iter().collect();
-    let mut variables = Vec::new();
-    while let Some(expression) = pending.pop() {
-        match &expression.term {
-            Term::Variable(variable) | Term::Iid(variable) | Term::Label(variable) => {
-                variables.push(*variable)
-            }
-            Term::Binary(_, left, right) => pending.extend([&**left, &**right]),
-            Term::Builtin(_, arguments) => pending.extend(arguments),
-            Term::Widen(narrow) => pending.push(narrow),
-            Term::Literal(_) => {}
-        }
-    }
-    variables
+/// The variables that the constraint's expressions read: those that they can do without, or the others.
+fn in_expressions(constraint: &Constraint, lazily: bool) -> Vec<Var> {
+    let reads = match constraint {
+        Constraint::Compare { left, right, .. } => [left.reads(), right.reads()].concat(),
+        Constraint::Like { text: expression, .. }
+        | Constraint::Let { expression, .. }
+        | Constraint::Values { expression, .. } => expression.reads(),
+        _ => return Vec::new(),
+    };
+    reads.iter().filter(|read| read.is_lazy == lazily).map(|read| read.var).collect()
 }
 
 /// The variables that a constraint cannot hold without. A call may give missing results.
@@ -42,9 +37,13 @@ fn operands(constraint: &Constraint) -> Vec<Var> {
                 players.iter().flat_map(|entry| [entry.player].into_iter().chain(entry.role_variable));
             entries.chain([*relation]).collect()
         }
-        Constraint::Compare { left, right, .. } => in_expressions([left, right]),
-        Constraint::Like { text, .. } => in_expressions([text]),
-        Constraint::Let { variable, expression } => [in_expressions([expression]), vec![*variable]].concat(),
+        Constraint::Isset(variable) => vec![*variable],
+        Constraint::Compare { .. }
+        | Constraint::Like { .. }
+        | Constraint::Values { yields: Yields::EvenMissing, .. } => in_expressions(constraint, false),
+        Constraint::Let { variable, .. } | Constraint::Values { variable, .. } => {
+            [in_expressions(constraint, false), vec![*variable]].concat()
+        }
         Constraint::Call { arguments, .. } => arguments.clone(),
         Constraint::Metadata { arguments, results, .. } => [&arguments[..], results].concat(),
         Constraint::Or { .. } | Constraint::Not { .. } | Constraint::Try { .. } => Vec::new(),
@@ -57,6 +56,7 @@ fn received(constraint: &Constraint) -> &[Var] {
         Constraint::Call { results: variables, .. }
         | Constraint::Or { binds: variables, .. }
         | Constraint::Try { binds: variables, .. } => variables,
+        Constraint::Values { variable, yields: Yields::EvenMissing, .. } => std::slice::from_ref(variable),
         _ => &[],
     }
 }
@@ -87,6 +87,8 @@ pub(in crate::plan) fn everywhere(conjunction: &Conjunction) -> Vec<Var> {
     while let Some(conjunction) = pending.pop() {
         pending.extend(conjunction.constraints.iter().flat_map(nested));
         variables.extend(in_scope(conjunction));
+        variables
+            .extend(conjunction.constraints.iter().flat_map(|constraint| in_expressions(constraint, true)));
     }
     variables
 }
@@ -107,6 +109,7 @@ pub(super) fn single_use(conjunction: &Conjunction) -> HashSet<Var> {
         let mut here = Vec::new();
         for constraint in &conjunction.constraints {
             pending.extend(nested(constraint));
+            here.extend(in_expressions(constraint, true));
             match constraint {
                 Constraint::Instance(_) | Constraint::Try { .. } => {}
                 _ => here.extend(operands(constraint).iter().chain(received(constraint))),

@@ -3,13 +3,18 @@
 use super::free::compute;
 use super::moves::Move;
 use super::{Fragment, Goal, Need, Needs, Search, Setting};
+use crate::analyse::checked::Yields;
 use crate::plan::condition::Condition;
 use crate::plan::estimate::price;
+use crate::plan::expression::Term;
 use crate::plan::pattern::{Atom, Call, Callee, Clause, Pattern};
 use crate::plan::step::{Cases, Operation, Steps, Summary};
+use crate::value::Builtin;
 
 /// The rows that a recursive call is taken to give, for want of better knowledge.
 const RECURSIVE_FANOUT: f64 = 20.0;
+/// Likewise the items of a list.
+const LIST_FANOUT: f64 = 5.0;
 
 impl Search<'_, '_> {
     pub(super) fn whole_clause(&mut self, clause: &Clause, setting: Setting) -> Option<Move> {
@@ -46,11 +51,20 @@ impl Search<'_, '_> {
     fn call(&mut self, call: &Call, clause: &Clause) -> (Fragment, bool) {
         let planned = match call.callee {
             Callee::Function(id) => self.functions[id.0].as_ref(),
-            Callee::Metadata(..) => None,
+            Callee::Metadata(..) | Callee::Values { .. } => None,
         };
         let (cost, rows, single) = match planned {
             Some(function) if function.cycle.is_none() => {
                 (function.cost, function.fanout, function.is_single)
+            }
+            _ if let Callee::Values { expression, yields, .. } = &call.callee => {
+                match (yields, &expression.term) {
+                    (Yields::Items, Term::Builtin(Builtin::List, items)) => {
+                        (price::TEXT, items.len() as f64, false)
+                    }
+                    (Yields::Items, _) => (price::TEXT, LIST_FANOUT, false),
+                    _ => (price::TEXT, 1.0, true),
+                }
             }
             _ => (RECURSIVE_FANOUT * price::CALL, RECURSIVE_FANOUT, false),
         };

@@ -18,6 +18,39 @@ fn they_accept(text: &str) -> bool {
     typeql::parse_query(text).is_ok()
 }
 
+/// A form that we accept and TypeDB's grammar does not: an example, and whether some tokens start with it.
+type Extension = (&'static str, fn(&[Token]) -> bool);
+
+#[rustfmt::skip]
+const EXTENSIONS: [Extension; 10] = {
+    use Token::*;
+    [
+        ("match isset $x;", |it| matches!(it, [Match | Semicolon | OpenCurly, Isset, Variable, ..])),
+        ("match let $y = if(isset $x, 1, 2);", |it| it.starts_with(&[Word, OpenRound, Isset, Variable])),
+        ("match let $y = if($x > 1, 1, 2);", |it| matches!(it, [Word, OpenRound, _, Comparator | Like | Contains, ..])),
+        ("match $x > 1; reduce $n = count(distinct $x);", |it| it.starts_with(&[Word, OpenRound, Distinct, Variable])),
+        ("match $x > 1; reduce $q = quantile($x, 0.5);", |it| it.starts_with(&[Word, OpenRound, Variable, Comma, Double])),
+        ("match let $x in $list;", |it| it.starts_with(&[In, Variable, Semicolon])),
+        ("given $list: string[]?; select $list;", |it| it.starts_with(&[OpenSquare, CloseSquare, Question])),
+        ("match let $y = split($s, $t)[0];", |it| it.starts_with(&[CloseRound, OpenSquare, Integer])),
+        // A list is an operand like any other.
+        ("match let $y = [1] + [2];", |it| matches!(it, [Assign, OpenSquare, _, CloseSquare, next, ..] if next.is_operator())),
+        ("match $p has name [$x];", |it| it.starts_with(&[Has, Word, OpenSquare, Variable])),
+    ]
+};
+
+fn extensions_in(text: &str) -> usize {
+    let tokens: Vec<Token> = Lexer::new(text, 0).map(|lexeme| lexeme.token).collect();
+    (0..tokens.len()).filter(|&at| EXTENSIONS.iter().any(|(_, starts)| starts(&tokens[at..]))).count()
+}
+
+#[test]
+fn each_extension_parses_in_ours_alone() {
+    for (example, _) in EXTENSIONS {
+        assert!(parse(example).is_ok() && !they_accept(example) && extensions_in(example) > 0, "{example}");
+    }
+}
+
 #[test]
 fn every_form_parses_in_both() {
     for step in Script::new(CORPUS) {
@@ -26,8 +59,8 @@ fn every_form_parses_in_both() {
     }
 }
 
-/// Each query of the corpus with one token left out, doubled, or swapped with the next.
-fn mutants() -> impl Iterator<Item = String> {
+/// Each query of the corpus with one token left out, doubled, or swapped with the next, after the query itself.
+fn mutants() -> impl Iterator<Item = (&'static str, String)> {
     Script::new(CORPUS).flat_map(|step| {
         let tokens: Vec<Lexeme> = Lexer::new(step.text, 0).collect();
         let text = step.text;
@@ -36,7 +69,7 @@ fn mutants() -> impl Iterator<Item = String> {
             let (before, after) = (&text[..this.span.start], &text[next.span.end..]);
             let (this, gap, next) = (this.text(text), &text[this.span.end..next.span.start], next.text(text));
             [format!(" {next}"), format!("{this} {this}{gap}{next}"), format!(" {next} {this} ")]
-                .map(|middle| format!("{before}{middle}{after}"))
+                .map(|middle| (text, format!("{before}{middle}{after}")))
         })
     })
 }
@@ -49,8 +82,9 @@ fn damaged_queries_get_the_same_verdict() {
         count(Token::OpenRound) == count(Token::CloseRound)
     };
     let mut disagreements = Vec::new();
-    for text in mutants() {
+    for (original, text) in mutants() {
         match parse(&text) {
+            Ok(_) if extensions_in(&text) > extensions_in(original) => {}
             Ok(_) if !they_accept(&text) => disagreements.push(format!("only we accept {text}")),
             Err(error) if error.kind() == ErrorKind::Syntax && is_balanced(&text) && they_accept(&text) => {
                 disagreements.push(error.in_query(&text).to_string());
@@ -100,6 +134,9 @@ fn outside_queries_get_the_same_verdict() {
     queries.dedup();
     assert!(!queries.is_empty());
     println!("comparing {} texts", queries.len());
-    queries.retain(|text| we_accept(text) != they_accept(text));
+    queries.retain(|text| match (we_accept(text), they_accept(text)) {
+        (true, false) => extensions_in(text) == 0,
+        (ours, theirs) => ours != theirs,
+    });
     assert!(queries.is_empty(), "{}", queries.join("\n----\n"));
 }

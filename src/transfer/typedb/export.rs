@@ -6,8 +6,9 @@ use prost::Message;
 
 use super::wire::{self, Content, Item, Reference};
 use super::{Counts, values};
+use crate::analyse;
 use crate::database::{Database, guard};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::schema::{Kind, TypeId, Verb};
 use crate::store::{Direction, Run, RunView, TableKey, Version};
 use crate::value::Word;
@@ -17,7 +18,8 @@ const FORMAT_VERSION: &str = "3.12.3";
 
 /// Writes the database as it is now: a `define` query to `schema`, and every instance to `data`.
 ///
-/// Others may go on writing meanwhile, and none of their changes is included.
+/// Others may go on writing meanwhile, and none of their changes is included. [`export_warnings`] tells whether
+/// TypeDB will accept the schema.
 ///
 /// # Errors
 /// [`ErrorKind::Io`] if a write fails, or [`ErrorKind::Corrupt`] if the database is damaged.
@@ -25,8 +27,37 @@ pub fn export(database: &Database, schema: impl Write, data: impl Write) -> Resu
     guard(|| export_version(&database.version()?, schema, data))
 }
 
+/// The parts of the database's schema that TypeDB will refuse to import. [`export`] writes them as they are, so
+/// that typelog can read them back.
+///
+/// # Errors
+/// [`ErrorKind::Corrupt`] if the database is damaged.
+pub fn export_warnings(database: &Database) -> Result<Vec<Warning>> {
+    guard(|| {
+        let schema = database.version()?.schema().clone();
+        let warning =
+            |message: String, help: &str| Warning(Error::new(ErrorKind::Schema, message).with_help(help));
+        let keys = schema.unportable_keys().map(|declaration| {
+            warning(
+                format!("TypeDB will refuse `{declaration}`: it needs a value type, and the attribute's subtypes share none that a key can have"),
+                "put the annotation on each subtype in the schema file, though values are then unique only within each",
+            )
+        });
+        let functions = analyse::extensions_used(&schema)?.into_iter().map(|(name, used)| {
+            warning(
+                format!(
+                    "TypeDB {FORMAT_VERSION} will refuse the function `{name}`, which uses {}",
+                    used.join(", ")
+                ),
+                "rewrite it in the schema file, or take it out along with the functions that call it",
+            )
+        });
+        Ok(keys.chain(functions).collect())
+    })
+}
+
 fn export_version(version: &Version, mut schema: impl Write, data: impl Write) -> Result<Counts> {
-    let text = version.schema().to_typeql();
+    let text = version.schema().to_portable_typeql();
     schema
         .write_all(text.as_bytes())
         .and_then(|()| schema.flush())

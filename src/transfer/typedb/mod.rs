@@ -30,7 +30,7 @@ mod wire;
 
 use std::fmt;
 
-pub use export::export;
+pub use export::{export, export_warnings};
 pub use import::import;
 
 /// How much an export holds.

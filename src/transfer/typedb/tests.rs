@@ -7,7 +7,7 @@ use std::path::Path;
 use prost::Message;
 
 use super::wire::{self, Content, Item, Reference, Typed};
-use super::{Counts, export, import};
+use super::{Counts, export, export_warnings, import};
 use crate::{Database, ErrorKind};
 
 const SCHEMA: &str = "define
@@ -242,5 +242,81 @@ fn typedbs_own_exports_equal_what_their_scripts_build() {
         }
         assert_eq!(meaning(&exported(&built).1), meaning(&theirs), "{name}");
         assert_same_answers(&built, &copy);
+    }
+}
+
+fn defined(schema: &str) -> Database {
+    let database = Database::in_memory();
+    database.run(schema).unwrap();
+    database
+}
+
+fn warnings(database: &Database) -> Vec<String> {
+    export_warnings(database).unwrap().iter().map(|warning| warning.message().to_owned()).collect()
+}
+
+#[test]
+fn the_literals_of_an_annotation_are_exported_in_their_attributes_value_type() {
+    let (schema, data, _) = exported(&defined(
+        "define attribute ratio, value double @range(0..1.5); attribute step, value decimal @values(1, 2.5dec);
+         attribute due, value datetime @range(2020-01-01..); entity task, owns ratio @values(1, 1.25);",
+    ));
+    for text in
+        ["@range(0.0..1.5)", "@values(1.0dec, 2.5dec)", "@range(2020-01-01T00:00:00..)", "@values(1.0, 1.25)"]
+    {
+        assert!(schema.contains(text), "{text} in {schema}");
+    }
+    imported(&schema, &data);
+}
+
+#[test]
+fn a_key_with_no_value_type_is_exported_with_that_of_its_subtypes() {
+    let database = defined(
+        r#"define attribute id @abstract; attribute isbn, sub id, value string;
+           attribute issn, sub id, value string @regex("-"); entity work, owns id @key, owns isbn, owns issn;"#,
+    );
+    database.run("insert $w isa work, has isbn 'a';").unwrap();
+    let (schema, data, _) = exported(&database);
+    for text in ["id @abstract, value string;", "isbn, sub id;", "issn, sub id, value string @regex"] {
+        assert!(schema.contains(text), "{text} in {schema}");
+    }
+    assert!(warnings(&database).is_empty());
+    let repeated = imported(&schema, &data).run("insert $w isa work, has isbn 'a';");
+    assert_eq!(repeated.unwrap_err().kind(), ErrorKind::Constraint);
+}
+
+#[test]
+fn a_key_whose_subtypes_differ_in_value_type_is_warned_of() {
+    let database = defined(
+        "define attribute id @abstract; attribute isbn, sub id, value string; attribute serial, sub id, value integer;
+         entity work, owns id @key, owns isbn, owns serial;",
+    );
+    let [warning] = &warnings(&database)[..] else { panic!("one warning is expected") };
+    assert!(warning.contains("`work owns id @key`"), "{warning}");
+}
+
+#[test]
+fn each_function_that_uses_an_extension_is_warned_of() {
+    assert!(warnings(&sample()).is_empty());
+    for (body, used) in [
+        ("let $y = year(2024-01-01);", "`year`"),
+        ("let $y = std::math::abs(1);", "`std::math::abs`"),
+        ("let $y = round(10, -1);", "`round(n, places)`"),
+        ("let $y in [1];", "lists"),
+        ("let $y = 1; isset $y;", "`isset`"),
+        ("let $y = 1; 2024-01-01 + P1D > 2024-01-01;", "a date moved by a duration"),
+        ("let $x = 1; reduce $y = count(distinct $x);", "`count(distinct)`"),
+        ("$a isa age; let $y = month($a);", "an attribute as a value argument"),
+    ] {
+        // A user's `month` hides the built-in one, and so is no extension.
+        let database = defined(&format!(
+            "define attribute age, value integer;
+             fun month($n: integer) -> integer: match let $m = abs($n); return first $m;
+             fun f() -> integer: match {body} return first $y;"
+        ));
+        assert_eq!(
+            warnings(&database),
+            [format!("TypeDB 3.12.3 will refuse the function `f`, which uses {used}")]
+        );
     }
 }

@@ -10,9 +10,15 @@ mod math;
 mod patterns;
 mod signature;
 mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 mod time;
 
 pub(crate) use call::Host;
+pub(crate) use math::round_double;
+pub(crate) use patterns::compile_regex;
+pub(crate) use signature::Takes;
 pub(crate) use table::Builtin;
 pub use table::BuiltinFunction;
+pub(crate) use time::Unit;

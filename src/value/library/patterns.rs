@@ -7,10 +7,12 @@ use regex::Regex;
 
 use super::call::{Call, Outcome, value};
 use crate::error::Result;
+use crate::limits::sized_regex;
 use crate::value::{Value, evaluation_error};
 
-pub(crate) fn compile_regex(pattern: &str) -> Result<Regex> {
-    Regex::new(pattern).map_err(|error| {
+/// With about how much memory it takes.
+pub(crate) fn compile_regex(pattern: &str) -> Result<(Regex, usize)> {
+    sized_regex(pattern).map_err(|error| {
         // The last line has the cause. Those before it draw the pattern, which our own excerpt shows.
         let text = error.to_string();
         let cause = text.lines().last().unwrap_or_default().trim_start_matches("error: ");
@@ -21,18 +23,22 @@ pub(crate) fn compile_regex(pattern: &str) -> Result<Regex> {
 /// The pattern in the second argument. Compiling costs as much as thousands of matches, so each thread keeps
 /// the last few.
 fn regex(call: Call) -> Result<Rc<Regex>> {
-    const KEPT: usize = 16;
-    thread_local!(static RECENT: RefCell<Vec<Rc<Regex>>> = const { RefCell::new(Vec::new()) });
+    const KEPT: usize = 32;
+    const KEPT_BYTES: usize = 32 << 20;
+    thread_local!(static RECENT: RefCell<Vec<(Rc<Regex>, usize)>> = const { RefCell::new(Vec::new()) });
     RECENT.with_borrow_mut(|recent| {
-        if let Some(known) = recent.iter().find(|regex| regex.as_str() == call.text(1)) {
+        if let Some((known, _)) = recent.iter().find(|(regex, _)| regex.as_str() == call.text(1)) {
             return Ok(known.clone());
         }
-        call.allow(0)?;
-        let compiled =
+        let (regex, size) =
             compile_regex(call.text(1)).map_err(|error| error.in_context(call.arguments[1].abridged()))?;
-        recent.truncate(KEPT - 1);
-        recent.insert(0, Rc::new(compiled));
-        Ok(recent[0].clone())
+        call.allow(size)?;
+        recent.insert(0, (Rc::new(regex), size));
+        while recent.len() > KEPT || recent.iter().map(|(_, size)| size).sum::<usize>() > KEPT_BYTES.max(size)
+        {
+            recent.pop();
+        }
+        Ok(recent[0].0.clone())
     })
 }
 

@@ -21,7 +21,7 @@ use crate::value::{Comparator, Value};
 /// ```
 #[derive(Debug)]
 pub struct BuiltinFunction {
-    builtin: Builtin,
+    pub(super) builtin: Builtin,
     namespace: &'static str,
     name: &'static str,
     parameters: &'static [(&'static str, Takes)],
@@ -52,7 +52,7 @@ macro_rules! builtins {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub(crate) enum Builtin {$($($variant,)*)*}
 
-        static TABLE: &[BuiltinFunction] = &[$($(BuiltinFunction {
+        pub(super) static TABLE: &[BuiltinFunction] = &[$($(BuiltinFunction {
             builtin: Builtin::$variant,
             namespace: $namespace,
             name: $name,
@@ -276,6 +276,24 @@ impl Builtin {
 
     pub(crate) fn comparator(self) -> Option<Comparator> {
         COMPARISONS.iter().find(|each| each.0 == self).map(|each| each.1)
+    }
+
+    /// Whether it is one of the forms that can be the test of an `if`.
+    pub(crate) fn is_test(self) -> bool {
+        matches!(self, Self::Isset | Self::Like) || self.comparator().is_some()
+    }
+
+    /// A call as a query would have it.
+    pub(crate) fn written(self, arguments: &[String]) -> String {
+        match (self, arguments) {
+            (Self::List, items) => format!("[{}]", items.join(", ")),
+            (Self::Index | Self::Slice, [list, positions @ ..]) => {
+                format!("{list}[{}]", positions.join(".."))
+            }
+            (Self::Isset, [variable]) => format!("isset {variable}"),
+            (_, [left, right]) if self.is_test() => format!("{left} {} {right}", self.name()),
+            _ => format!("{}({})", self.name(), arguments.join(", ")),
+        }
     }
 
     pub(crate) fn is_in_typedb(self) -> bool {

@@ -4,6 +4,7 @@
 //! finish them a batch at a time. Groups come out in the order of their first rows, whichever thread saw them.
 
 mod keys;
+mod members;
 mod merge;
 mod sums;
 mod totals;
@@ -112,7 +113,7 @@ pub(super) fn reduce(
         let numbers = numbers.transpose()?;
         for (totals, reduction) in groups.totals.iter_mut().zip(&layout.kept) {
             totals
-                .add(reduction, &batch, numbers.as_deref(), &scope)
+                .add(reduction, &batch, numbers.as_deref(), order, &scope)
                 .map_err(|error| error.at(reduction.span))?;
         }
         groups.charge.set(groups.totals.iter().map(Totals::bytes).sum())

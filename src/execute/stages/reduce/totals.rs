@@ -1,5 +1,6 @@
 //! The state of one reducer for every group. Counts, exact sums and plain extremes are arrays of numbers.
 
+use super::members::Members;
 use super::sums::Sums;
 use crate::error::{Error, ErrorKind, Result};
 use crate::execute::batch::{Batch, Row, gather, rows_where};
@@ -14,6 +15,7 @@ const KEPT_VALUE_BYTES: usize = 48;
 pub(super) enum Totals {
     Counts(Vec<u64>),
     Sums(Sums),
+    Members(Members),
     /// The least word of each group, after `flip` has been applied to every word.
     Extremes {
         flip: Word,
@@ -36,6 +38,7 @@ impl Totals {
     pub fn new(reduction: &Reduction) -> Self {
         match (reduction.reducer, reduction.input.and_then(Place::value_type)) {
             (Reducer::Count, _) => Self::Counts(Vec::new()),
+            (reducer @ (Reducer::CountDistinct | Reducer::List), _) => Self::Members(Members::new(reducer)),
             (Reducer::Sum, _) if adds_exactly(reduction) => Self::Sums(Sums::default()),
             (reducer @ (Reducer::Min | Reducer::Max), Some(input)) if input.is_always_inline() => {
                 Self::Extremes {
@@ -55,6 +58,7 @@ impl Totals {
         match self {
             Self::Counts(counts) => size_of_val(&counts[..]),
             Self::Sums(sums) => sums.bytes(),
+            Self::Members(members) => members.bytes(),
             Self::Extremes { least, .. } => size_of_val(&least[..]),
             Self::General { groups, kept_values, .. } => {
                 size_of_val(&groups[..]) + KEPT_VALUE_BYTES * kept_values
@@ -66,17 +70,19 @@ impl Totals {
         match self {
             Self::Counts(counts) => counts.resize(count, 0),
             Self::Sums(sums) => sums.grow(count),
+            Self::Members(members) => members.grow(count),
             Self::Extremes { least, .. } => least.resize(count, None),
             Self::General { empty, groups, .. } => groups.resize_with(count, || empty.clone()),
         }
     }
 
-    /// Adds each row to its group, or all to the only one.
+    /// Adds each row to its group, or all to the only one. `order` is the first row's place among all rows.
     pub fn add(
         &mut self,
         reduction: &Reduction,
         batch: &Batch,
         groups: Option<&[Row]>,
+        order: u64,
         context: &Context,
     ) -> Result<()> {
         if let Some(tags) = reduction.input.and_then(|place| place.tag).map(|tag| batch.column(tag))
@@ -84,7 +90,7 @@ impl Totals {
         {
             let present = rows_where(tags.iter().map(|&tag| tag != MISSING));
             let groups = groups.map(|groups| gather(groups, &present));
-            return self.add(reduction, &batch.select(&present), groups.as_deref(), context);
+            return self.add(reduction, &batch.select(&present), groups.as_deref(), order, context);
         }
         let weights = batch.get(Slot::WEIGHT);
         let group = |row: usize| groups.map_or(0, |groups| groups[row] as usize);
@@ -96,6 +102,10 @@ impl Totals {
                 Some(upper) => sums.add_units(words(), upper, groups, weights),
                 None => sums.add(reduction.value_type, words(), groups, weights, context)?,
             },
+            Self::Members(members) => {
+                let tags = reduction.input.and_then(|place| place.tag).map(|tag| batch.column(tag));
+                members.add(words(), tags, group, order);
+            }
             Self::Extremes { flip, least } if groups.is_none() => {
                 words()
                     .iter()
@@ -112,7 +122,7 @@ impl Totals {
             }
             Self::General { groups, kept_values, .. } => {
                 let Some(place) = reduction.input else { return Ok(()) };
-                *kept_values += if reduction.reducer == Reducer::Median { batch.len() } else { 0 };
+                *kept_values += if reduction.reducer.fraction().is_some() { batch.len() } else { 0 };
                 let value_type = place.value_type();
                 for (row, &word) in words().iter().enumerate() {
                     if value_type.is_some_and(|value_type| !is_pooled(value_type, word)) {
@@ -131,6 +141,7 @@ impl Totals {
         match self {
             Self::Counts(counts) => Self::Counts(gather(counts, numbers)),
             Self::Sums(sums) => Self::Sums(sums.select(numbers)),
+            Self::Members(members) => Self::Members(members.take(numbers)),
             Self::Extremes { flip, least } => Self::Extremes { flip: *flip, least: gather(least, numbers) },
             Self::General { empty, groups, .. } => {
                 let take = |&number: &Row| std::mem::replace(&mut groups[number as usize], empty.clone());
@@ -151,6 +162,7 @@ impl Totals {
                 groups.zip(theirs).for_each(|(group, count)| ours[group] = ours[group].saturating_add(count));
             }
             (Self::Sums(ours), Self::Sums(theirs)) => ours.merge(&theirs, numbers),
+            (Self::Members(ours), Self::Members(theirs)) => ours.merge(theirs, groups),
             (Self::Extremes { least: ours, .. }, Self::Extremes { least: theirs, .. }) => {
                 let found = groups.zip(theirs).filter_map(|(group, word)| Some((group, word?)));
                 found.for_each(|(group, word)| lower(&mut ours[group], word));
@@ -195,6 +207,7 @@ impl Totals {
                     Some(sum) if !is_pooled(reduction.value_type, sum) => sum,
                     _ => word(sums.decimal(group, 1).filter(|_| is_decimal))?,
                 }),
+                (Self::Members(members), _) => members.finish(group, reduction.value_type, context)?,
                 (Self::Extremes { flip, least }, _) => least[group].map(|word| word ^ flip),
                 (Self::General { groups, .. }, _) => {
                     let value = groups[group].clone().finish()?.zip(reduction.output.value_type());
