@@ -29,6 +29,12 @@ impl Simd {
         Self { avx2 }
     }
 
+    /// For the few loops that are written in vector instructions.
+    #[cfg(target_arch = "x86_64")]
+    pub fn has_avx2(self) -> bool {
+        self.avx2
+    }
+
     /// Only code that is inlined gains, so the closure and what it calls are `#[inline(always)]`.
     #[inline(always)]
     pub fn run<T>(self, kernel: impl FnOnce() -> T) -> T {
@@ -43,4 +49,15 @@ impl Simd {
         }
         kernel()
     }
+}
+
+/// Asks for the memory at an address, ahead of a read. The address need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    let _ = address;
 }

@@ -38,6 +38,11 @@ impl Budget {
         Meter { charge: self.charge(), bytes: 0 }
     }
 
+    /// The bytes of built indexes that the database may keep after the query: a quarter of its limit.
+    pub fn for_indexes(&self) -> usize {
+        self.limits.memory.map_or(usize::MAX, |limit| limit / 4)
+    }
+
     pub fn charge(self: &Arc<Self>) -> Charge {
         Charge { budget: self.clone(), bytes: 0 }
     }

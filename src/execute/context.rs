@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use super::batch::Batch;
 use super::budget::Budget;
 use super::dictionary::{Dictionary, Lists, Locals};
-use super::index::Index;
+use super::index::IndexUse;
 use super::runtime::lock;
 use super::{Datum, Program, Runtime};
 use crate::error::Result;
@@ -82,7 +82,7 @@ pub(super) struct Context {
     pub job: Arc<Job>,
     pub version: Version,
     pub dictionary: Dictionary,
-    pub indexes: Vec<Index>,
+    pub indexes: Vec<IndexUse>,
     scratch: Mutex<HashMap<(RustType, usize), Arc<dyn Any + Send + Sync>>>,
 }
 
@@ -92,7 +92,7 @@ impl Context {
             job: job.clone(),
             version: version.clone(),
             dictionary: Dictionary::new(version, &job.lists, job.budget.charge()),
-            indexes: (0..2 * job.plan.catalogue.entries().len()).map(|_| Index::default()).collect(),
+            indexes: (0..2 * job.plan.catalogue.entries().len()).map(|_| IndexUse::default()).collect(),
             scratch: Mutex::default(),
         }
     }

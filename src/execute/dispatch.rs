@@ -41,13 +41,13 @@ fn apply(step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
         Operation::Ordered(nested) => return with_stack(|| nested::ordered(nested, batch, scope)),
         Operation::Check { list, value, wanted } => {
             let (keys, values) = (batch.column(list.key), batch.column(*value));
-            Some(match scope.sole_values(list.index, keys)? {
+            Some(match scope.index(list.index).sole_values(keys)? {
                 Some(sole) => {
                     rows_where(sole.iter().zip(values).map(|(sole, value)| (sole == value) == *wanted))
                 }
                 None => {
-                    let lists = scope.lists(list.index, keys)?;
-                    let found = search::contains_each(lists.words.get()?, &lists.spans, values);
+                    let lists = scope.index(list.index).lists(keys)?;
+                    let found = search::contains_each(&lists.words.get()?, &lists.spans, values);
                     rows_where(found.into_iter().map(|found| found == *wanted))
                 }
             })

@@ -30,14 +30,13 @@ impl Codes<'_> {
             return Ok(column.into_words());
         }
         let value_type = column.value_type();
-        let pooled = (0..column.pooled_count() as Word).map(|position| column.pooled(position));
-        let mut codes = Vec::with_capacity(column.pooled_count());
-        match self {
+        let (count, pooled) = (column.pooled_count(), |number: usize| column.pooled(number as Word));
+        let codes = match self {
             Self::Local(dictionary, _) => {
-                codes = pooled.map(|bytes| dictionary.code(value_type, bytes)).collect::<Result<_>>()?
+                (0..count).map(|number| dictionary.code(value_type, pooled(number))).collect::<Result<_>>()?
             }
-            Self::Stored(writer) => writer.intern(value_type, pooled, &mut codes)?,
-        }
+            Self::Stored(writer) => writer.intern(value_type, count, pooled)?,
+        };
         if codes.len() == column.len() {
             return Ok(codes);
         }

@@ -9,7 +9,9 @@ use std::sync::Arc;
 use super::batch::Batch;
 use super::budget::Charge;
 use super::context::Context;
+use super::index::{Reader, Surroundings};
 use crate::error::Result;
+use crate::plan::edges::IndexId;
 use crate::plan::step::Step;
 
 /// Less work than this ends before another thread has woken.
@@ -38,6 +40,13 @@ impl<'a> Scope<'a> {
 
     pub fn apply(self, step: &Step, batch: Batch) -> Result<Output> {
         (self.apply)(step, batch, self)
+    }
+
+    pub fn index(self, id: IndexId) -> Reader<'a> {
+        let Context { job, version, indexes, .. } = self.context;
+        let (runtime, budget, given_rows) = (&*job.runtime, &job.budget, job.given_rows);
+        let within = Surroundings { version, runtime, budget, given_rows, in_task: self.in_task };
+        Reader::new(id, &job.plan.catalogue, indexes, within)
     }
 
     /// The result of `work` for each item, in order, or the first error. Threads share the items if they stand for

@@ -3,8 +3,8 @@
 //! On disk an array is its plain bytes, followed by an `rkyv` archive of one checksum for each page.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rkyv::primitive::ArchivedU32;
 use rkyv::rancor::Failure;
@@ -14,9 +14,7 @@ use super::Place;
 use super::files::{File, Mapping};
 use super::header::agrees;
 use crate::error::Result;
-use crate::store::stored::StoredArray;
-
-pub const PAGE_SIZE: usize = 4096;
+use crate::store::stored::{PAGE_SIZE, StoredArray};
 
 /// Arrays, archives and records all start on a multiple of this.
 pub const ALIGNMENT: u64 = 16;
@@ -60,13 +58,12 @@ pub struct ArrayEntry {
     pub checksums_checksum: u32,
 }
 
-/// An array whose pages are each verified once.
+/// An array with its page checksums.
 pub struct MappedArray {
     region: Arc<Region>,
     entry: ArrayEntry,
-    /// A bit for each verified page. It is made when the page checksums have themselves been verified.
-    verified: OnceLock<Box<[AtomicU64]>>,
-    wholly_verified: AtomicBool,
+    /// Whether the page checksums have themselves been verified.
+    has_sound_checksums: AtomicBool,
 }
 
 impl MappedArray {
@@ -74,74 +71,42 @@ impl MappedArray {
         if !entry.offset.is_multiple_of(ALIGNMENT) || region.get(entry.offset, entry.length).is_none() {
             return Err(region.place.damaged("an array lies outside the file"));
         }
-        Ok(Self { region: region.clone(), entry, verified: OnceLock::new(), wholly_verified: false.into() })
+        Ok(Self { region: region.clone(), entry, has_sound_checksums: false.into() })
     }
 
-    fn checksums(&self) -> Result<(&[ArchivedU32], &[AtomicU64])> {
+    fn checksums(&self) -> Result<&[ArchivedU32]> {
         let offset = (self.entry.offset + self.entry.length).next_multiple_of(ALIGNMENT);
-        let pages = self.len().div_ceil(PAGE_SIZE);
         let is_sound = |bytes: &&[u8]| {
-            self.verified.get().is_some() || agrees(self.entry.checksums_checksum, crc32fast::hash(bytes))
+            self.has_sound_checksums.load(Relaxed)
+                || agrees(self.entry.checksums_checksum, crc32fast::hash(bytes))
         };
         let checksums = (self.region.get(offset, self.entry.checksums_length.into()).filter(is_sound))
             .and_then(|bytes| rkyv::access::<ArchivedVec<ArchivedU32>, Failure>(bytes).ok())
-            .filter(|checksums| checksums.len() == pages)
+            .filter(|checksums| checksums.len() == self.unverified().len().div_ceil(PAGE_SIZE))
             .ok_or_else(|| {
                 self.region.place.damaged(format_args!("the checksums at byte {offset} are wrong"))
             })?;
-        Ok((checksums, self.verified.get_or_init(|| (0..pages.div_ceil(64)).map(|_| 0.into()).collect())))
+        self.has_sound_checksums.store(true, Relaxed);
+        Ok(checksums)
+    }
+}
+
+impl StoredArray for MappedArray {
+    fn unverified(&self) -> &[u8] {
+        self.region.get(self.entry.offset, self.entry.length).unwrap_or_default()
     }
 
-    fn is_verified(&self, mut pages: Range<usize>) -> bool {
-        self.verified.get().is_some_and(|bits| pages.all(|page| is_set(bits, page)))
-    }
-
-    #[cold]
-    fn verify(&self, bytes: &[u8], pages: Range<usize>) -> Result<()> {
-        let (checksums, verified) = self.checksums()?;
-        for page in pages.filter(|&page| !is_set(verified, page)) {
-            let start = page * PAGE_SIZE;
-            let content = &bytes[start..bytes.len().min(start + PAGE_SIZE)];
-            if !agrees(checksums[page].into(), crc32fast::hash(content)) {
-                let offset = self.entry.offset + start as u64;
+    fn verify(&self, pages: Range<usize>) -> Result<()> {
+        let expected = self.unverified().chunks(PAGE_SIZE).zip(self.checksums()?).enumerate();
+        for (page, (content, checksum)) in expected.skip(pages.start).take(pages.len()) {
+            if !agrees(checksum.into(), crc32fast::hash(content)) {
+                let offset = self.entry.offset + (page * PAGE_SIZE) as u64;
                 return Err(self
                     .region
                     .place
                     .damaged(format_args!("the page at byte {offset} fails its checksum")));
             }
-            verified[page / 64].fetch_or(1 << (page % 64), Relaxed);
         }
         Ok(())
-    }
-}
-
-fn is_set(bits: &[AtomicU64], index: usize) -> bool {
-    bits[index / 64].load(Relaxed) >> (index % 64) & 1 == 1
-}
-
-impl StoredArray for MappedArray {
-    fn len(&self) -> usize {
-        self.entry.length as usize
-    }
-
-    fn unverified(&self) -> &[u8] {
-        self.region.get(self.entry.offset, self.entry.length).unwrap_or_default()
-    }
-
-    fn read(&self, range: Range<usize>) -> Result<&[u8]> {
-        let bytes = self.unverified();
-        let Some(wanted) = bytes.get(range.clone()) else {
-            return Err(self.region.place.damaged("an index points outside its array"));
-        };
-        if !self.wholly_verified.load(Relaxed) {
-            let pages = range.start / PAGE_SIZE..range.end.div_ceil(PAGE_SIZE);
-            if !self.is_verified(pages.clone()) {
-                self.verify(bytes, pages)?;
-            }
-            if wanted.len() == bytes.len() {
-                self.wholly_verified.store(true, Relaxed);
-            }
-        }
-        Ok(wanted)
     }
 }

@@ -8,7 +8,7 @@ use super::files::File;
 use crate::error::{Error, ErrorKind, Result};
 
 /// The version of the file format that this release writes.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 pub const HEADER_SIZE: u64 = size_of::<Header>() as u64;
 
@@ -95,8 +95,9 @@ pub fn encode(kind: Kind, identity: Identity) -> Vec<u8> {
     bytemuck::bytes_of(&header).to_vec()
 }
 
-/// Reads the header of a file of `size` bytes, and refuses a file that is foreign, newer or of the other kind.
-pub fn read(place: &Place, file: &dyn File, size: u64, kind: Kind) -> Result<Identity> {
+/// Reads the header of a file of `size` bytes: which file it is, and its format version. It refuses a file that is
+/// foreign, newer or of the other kind.
+pub fn read(place: &Place, file: &dyn File, size: u64, kind: Kind) -> Result<(Identity, u32)> {
     let mut header = Header::zeroed();
     let present = &mut bytemuck::bytes_of_mut(&mut header)[..size.min(HEADER_SIZE) as usize];
     file.read_at(0, present).map_err(place.cannot("read"))?;
@@ -124,5 +125,5 @@ pub fn read(place: &Place, file: &dyn File, size: u64, kind: Kind) -> Result<Ide
             "build both with the same `big_endian`, `unaligned` and `pointer_width_*` features of `rkyv`",
         ));
     }
-    Ok(header.identity)
+    Ok((header.identity, header.version))
 }

@@ -11,16 +11,17 @@ use rkyv::rancor::{self, Failure};
 use rkyv::util::AlignedVec;
 
 use super::Place;
-use super::array::{ALIGNMENT, ArrayEntry, MappedArray, PAGE_SIZE, Region};
+use super::array::{ALIGNMENT, ArrayEntry, MappedArray, Region};
 use super::files::File;
-use super::header::{Identity, agrees, checksum_of};
+use super::header::{FORMAT_VERSION, Identity, agrees, checksum_of};
 use crate::error::{Error, ErrorKind, Result};
 use crate::store::Changes;
-use crate::store::stored::{ArrayId, ArraySink, ArraySource, StoredArray};
+use crate::store::stored::{ArrayId, ArraySink, ArraySource, PAGE_SIZE, StoredArray};
 
 pub const HEAD_SIZE: u64 = size_of::<Head>() as u64;
 
-const MAGIC: [u8; 4] = *b"\x89REC";
+/// How a record starts, in each format version from the first.
+const MAGICS: [[u8; 4]; FORMAT_VERSION as usize] = [*b"\x89REC", *b"\x89RE2"];
 
 /// Arrays are checksummed and written in pieces that stay in the processor's cache between the two.
 const PIECE_SIZE: usize = 64 * PAGE_SIZE;
@@ -65,7 +66,8 @@ pub struct Volume {
     pub mapped_bytes: u64,
     /// How many records have arrays.
     pub bulk_records: u64,
-    pub removed_facts: u64,
+    /// About how many bytes of the files hold data that has since been removed or replaced.
+    pub dead_bytes: u64,
 }
 
 impl AddAssign for Volume {
@@ -73,7 +75,7 @@ impl AddAssign for Volume {
         self.replayed_bytes += other.replayed_bytes;
         self.mapped_bytes += other.mapped_bytes;
         self.bulk_records += other.bulk_records;
-        self.removed_facts = self.removed_facts.saturating_add(other.removed_facts);
+        self.dead_bytes = self.dead_bytes.saturating_add(other.dead_bytes);
     }
 }
 
@@ -83,7 +85,7 @@ impl Volume {
         let mut volume = Self::default();
         for changes in group {
             let replayed_bytes = changes.save(&mut volume).map_or(0, |archive| archive.len() as u64);
-            volume += Self { replayed_bytes, removed_facts: changes.removed_facts(), ..Self::default() };
+            volume += Self { replayed_bytes, dead_bytes: changes.dead_bytes(), ..Self::default() };
         }
         volume
     }
@@ -106,7 +108,9 @@ pub struct Record {
 impl Record {
     /// The record at `offset`, if a head is there that was written for that place in this file.
     pub fn at(region: &Region, identity: Identity, offset: u64) -> Option<Self> {
-        let bytes = region.get(offset, HEAD_SIZE).filter(|bytes| bytes.starts_with(&MAGIC))?;
+        let bytes = region
+            .get(offset, HEAD_SIZE)
+            .filter(|bytes| MAGICS.iter().any(|magic| bytes.starts_with(magic)))?;
         let record = Self { offset, head: bytemuck::pod_read_unaligned(bytes) };
         // The bound keeps the sums of offsets from overflowing.
         (agrees(record.head.checksum, record.expected_checksum(identity))
@@ -140,7 +144,7 @@ impl Record {
             replayed_bytes: HEAD_SIZE + u64::from(self.head.directory_length),
             mapped_bytes: self.head.arrays_length,
             bulk_records: (self.head.arrays_length > 0).into(),
-            removed_facts: changes.iter().map(Changes::removed_facts).fold(0, u64::saturating_add),
+            dead_bytes: changes.iter().map(Changes::dead_bytes).fold(0, u64::saturating_add),
         }
     }
 
@@ -164,7 +168,7 @@ impl Record {
         let arrays = Arrays { region, directory: self.directory(region)? };
         for id in 0..arrays.directory.arrays.len() {
             let array = arrays.get(id as ArrayId)?;
-            array.read(0..array.len())?;
+            array.verify(0..array.unverified().len().div_ceil(PAGE_SIZE))?;
         }
         Ok(())
     }
@@ -181,7 +185,7 @@ impl Record {
             let [from, to] = [id, id + 1].map(|id| start(id).clamp(self.offset, end));
             let region = &Region::read(place, file, from..to.max(from))?;
             let array = Arrays { region, directory }.get(id as ArrayId)?;
-            array.read(0..array.len())?;
+            array.verify(0..array.unverified().len().div_ceil(PAGE_SIZE))?;
         }
         Ok(())
     }
@@ -189,11 +193,12 @@ impl Record {
     /// The changes in the record, in order. Their arrays stay in the file.
     pub fn load(&self, region: &Arc<Region>) -> Result<Vec<Changes>> {
         let arrays = Arrays { region, directory: self.directory(region)? };
+        let format_version = MAGICS.iter().take_while(|&&magic| magic != self.head.magic).count() as u32 + 1;
         let mut aligned = AlignedVec::<16>::new();
         let load = |archive: &rkyv::Archived<Vec<u8>>| {
             aligned.clear();
             aligned.extend_from_slice(archive);
-            Changes::load(&aligned, &arrays).map_err(|error| error.in_context(&region.place))
+            Changes::load(format_version, &aligned, &arrays).map_err(|error| error.in_context(&region.place))
         };
         arrays.directory.changes.iter().map(load).collect()
     }
@@ -239,7 +244,7 @@ impl<'a> RecordWriter<'a> {
         }
         let directory = archived(rkyv::to_bytes(&self.directory))?;
         let head = Head {
-            magic: MAGIC,
+            magic: MAGICS[MAGICS.len() - 1],
             directory_length: directory.len() as u32,
             arrays_length: self.position() - self.start - HEAD_SIZE,
             links: Links { count: changes.len() as u32, ..links },

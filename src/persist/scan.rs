@@ -24,6 +24,7 @@ const WINDOW: u64 = 32 << 10;
 pub struct Scan {
     pub place: Place,
     pub identity: Identity,
+    pub format_version: u32,
     /// The whole records that the latest reading found.
     pub records: Vec<Record>,
     /// Whether a crash left part of a record after the last whole one. [`Self::judge_tail`] finds out.
@@ -41,13 +42,23 @@ impl Scan {
     pub fn new(place: Place, mode: Mode) -> Result<Self> {
         let file = place.open(mode)?;
         let size = file.size().map_err(place.cannot("read"))?;
-        let identity = header::read(&place, &*file, size, Kind::Log)?;
+        let (identity, format_version) = header::read(&place, &*file, size, Kind::Log)?;
         if size < LOG_START {
             return Err(place.damaged("it is cut short"));
         }
         let (records, mark) = (Vec::new(), Mark::EMPTY);
-        let mut scan =
-            Self { place, identity, records, is_torn: false, earlier: None, file, size, mark, proven: 0 };
+        let mut scan = Self {
+            place,
+            identity,
+            format_version,
+            records,
+            is_torn: false,
+            earlier: None,
+            file,
+            size,
+            mark,
+            proven: 0,
+        };
         scan.read_on()?;
         Ok(scan)
     }
@@ -240,7 +251,7 @@ fn is_zero(bytes: &[u8]) -> bool {
 /// Verifies every checksum of a log's first `length` bytes, while more may be appended to it.
 pub fn verify(place: &Place, file: &dyn File, length: u64) -> Result<()> {
     let size = file.size().map_err(place.cannot("read"))?;
-    let identity = header::read(place, file, size, Kind::Log)?;
+    let (identity, _) = header::read(place, file, size, Kind::Log)?;
     let region = Region::map(place, file, LOG_START..length.min(size))?;
     let (mut offset, mut previous) = (LOG_START, 0);
     while offset < length {

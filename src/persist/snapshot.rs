@@ -17,13 +17,14 @@ pub struct Snapshot {
     region: Arc<Region>,
     record: Record,
     pub(super) identity: Identity,
+    pub format_version: u32,
 }
 
 impl Snapshot {
     pub fn open(place: &Place) -> Result<Self> {
         let file = place.open(Mode::Read)?;
         let size = file.size().map_err(place.cannot("read"))?;
-        let identity = header::read(place, &*file, size, Kind::Snapshot)?;
+        let (identity, format_version) = header::read(place, &*file, size, Kind::Snapshot)?;
         let region = Region::map(place, &*file, HEADER_SIZE..size)?;
         let record = Record::at(&region, identity, HEADER_SIZE)
             .filter(|record| record.links().count == 1)
@@ -31,7 +32,7 @@ impl Snapshot {
         if record.end() != size {
             return Err(place.damaged(format_args!("it has {size} bytes, and should have {}", record.end())));
         }
-        Ok(Self { region, record, identity })
+        Ok(Self { region, record, identity, format_version })
     }
 
     /// How many commits led to the version.

@@ -2,7 +2,7 @@
 
 use super::directory::Listing;
 use super::files::Mode;
-use super::header::{Identity, Kind};
+use super::header::{FORMAT_VERSION, Identity, Kind};
 use super::scan::Scan;
 use super::snapshot::Snapshot;
 use super::{Directory, Volume};
@@ -12,6 +12,8 @@ use crate::store::{Replay, Version};
 /// The files that hold a database.
 #[derive(Clone, Debug, Default)]
 pub struct Extent {
+    /// That of the last log, if it is older than the one that this release writes.
+    pub outdated_version: Option<u32>,
     /// The generation of the snapshot, and of the first log.
     pub generation: u64,
     pub snapshot_bytes: u64,
@@ -101,6 +103,11 @@ impl Survey {
 
     pub fn extent(&self) -> Extent {
         Extent {
+            outdated_version: self
+                .scans
+                .last()
+                .map(|scan| scan.format_version)
+                .filter(|&it| it < FORMAT_VERSION),
             generation: self.generation,
             snapshot_bytes: self.snapshot.as_ref().map_or(0, Snapshot::size),
             snapshot_commits: self.snapshot.as_ref().map_or(0, Snapshot::commits),

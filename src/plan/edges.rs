@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use super::slot::type_word;
 use crate::schema::{Schema, TypeId, Verb};
+pub(crate) use crate::store::RolePair;
 use crate::store::{Direction, TableKey};
 use crate::value::Word;
 
@@ -20,24 +21,6 @@ pub(crate) enum Edges {
     Instances(Vec<TypeId>),
     /// From type to type, as the schema has it.
     Types(Vec<(Word, Word)>),
-}
-
-/// Two roles of one exact relation type. If they are the same role, the players differ.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct RolePair {
-    pub relation: TypeId,
-    pub from: TypeId,
-    pub to: TypeId,
-}
-
-impl RolePair {
-    pub fn reversed(self) -> Self {
-        Self { from: self.to, to: self.from, ..self }
-    }
-
-    pub fn tables(self) -> [TableKey; 2] {
-        [self.from, self.to].map(|role| TableKey::Links { relation: self.relation, role })
-    }
 }
 
 impl Edges {

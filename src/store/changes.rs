@@ -1,50 +1,61 @@
-//! The difference between a version and the next, and how it is applied again.
+//! The difference between a version and the next, and the same for a whole version: a snapshot.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::objects::Claim;
+use super::objects::Allocation;
 use super::pool::{CODE_LIMIT, Segment};
-use super::table::SMALL_BATCH;
-use super::tiers::Piece;
-use super::{Pair, Run, TableKey, Version, share_out};
+use super::{Adjacency, RolePair, Run, SMALL_BATCH, TableKey, Version, share_out};
 use crate::error::Result;
 use crate::schema::Schema;
 use crate::value::ValueType;
-
-/// Replay leaves up to this many runs in a table, or segments in a pool, rather than read them to merge them.
-pub(crate) const UNMERGED: usize = 32;
 
 /// What one commit did, or all that a snapshot holds. It fits only the content that it was made from.
 #[derive(Clone, Default)]
 pub(crate) struct Changes {
     /// The new schema, if it changed. A snapshot always has one.
     pub(super) schema: Option<Arc<Schema>>,
-    pub(super) claims: Vec<Claim>,
+    pub(super) allocations: Vec<Allocation>,
+    /// In the order of their keys.
     pub(super) tables: Vec<TableChange>,
+    pub(super) adjacencies: Vec<(RolePair, Adjacency)>,
     /// Every pooled value that `tables` add, new or not, since a checkpoint may have dropped an unused one.
-    pub(super) values: Vec<(ValueType, Arc<Segment>)>,
-    pub(super) notes: Vec<(String, Option<Arc<[u8]>>)>,
-    pub(super) removed_facts: u64,
+    pub(super) values: Vec<Arc<Segment>>,
+    pub(super) metadata: Vec<(String, Option<Arc<[u8]>>)>,
+    pub(super) dead_bytes: u64,
 }
 
 #[derive(Clone)]
 pub(super) struct TableChange {
     pub key: TableKey,
-    /// The pairs that were added or removed.
+    /// The pairs that were added or removed. Files leave them out if they hold the whole table.
     pub toggles: Run,
+    /// The table afterwards, if so much changed that it is better written anew.
+    pub whole: Option<Run>,
     /// The table's size afterwards.
     pub len: usize,
 }
 
+impl TableChange {
+    /// The two tables of a pair of roles, if both are written whole.
+    pub fn whole_links(tables: &[TableChange], pair: RolePair) -> Option<[Run; 2]> {
+        let whole = |key| tables[tables.binary_search_by_key(&key, |table| table.key).ok()?].whole.clone();
+        let [from, to] = pair.tables().map(whole);
+        Some([from?, to?])
+    }
+}
+
 impl Changes {
     pub fn is_empty(&self) -> bool {
-        self.schema.is_none() && self.claims.is_empty() && self.tables.is_empty() && self.notes.is_empty()
+        self.schema.is_none()
+            && self.allocations.is_empty()
+            && self.tables.is_empty()
+            && self.metadata.is_empty()
     }
 
-    /// How many facts were removed.
-    pub fn removed_facts(&self) -> u64 {
-        self.removed_facts
+    /// About how much of what was written before is of no more use.
+    pub fn dead_bytes(&self) -> u64 {
+        self.dead_bytes
     }
 }
 
@@ -52,109 +63,77 @@ impl Version {
     /// The changes that lead from an empty database to this one, without deleted data: a snapshot.
     pub fn compacted(&self) -> Result<Changes> {
         let tables = share_out(self.tables().collect(), true, |(key, table)| {
-            let toggles = table.merged()?;
-            if !matches!(key, TableKey::Instances(_)) {
-                toggles.transposed()?;
-            }
-            Ok(TableChange { key, toggles, len: table.len() })
+            let whole = Some(table.compacted(self.needs_reverse(key))?);
+            Ok(TableChange { key, toggles: Run::default(), whole, len: table.len() })
         })?;
         let root = self.root();
         let pooled =
-            tables.iter().filter_map(|table| Some((self.pooled_type(table.key)?, table.toggles.clone())));
+            tables.iter().filter_map(|table| Some((self.pooled_type(table.key)?, table.whole.clone()?)));
         Ok(Changes {
             schema: Some(root.schema.clone()),
-            claims: root.objects.claims(),
-            values: self.values_in(pooled)?,
+            allocations: root.objects.allocations(),
+            adjacencies: self.adjacencies_for(&tables)?,
+            values: self.values_in(pooled.collect())?,
             tables,
-            notes: root.notes.iter().map(|(name, content)| (name.clone(), Some(content.clone()))).collect(),
-            removed_facts: 0,
+            metadata: root
+                .metadata
+                .iter()
+                .map(|(name, content)| (name.clone(), Some(content.clone())))
+                .collect(),
+            dead_bytes: 0,
         })
     }
 
-    /// The pool's entries for the codes among the values of these pairs.
-    pub(super) fn values_in(
-        &self,
-        pairs: impl IntoIterator<Item = (ValueType, Run)>,
-    ) -> Result<Vec<(ValueType, Arc<Segment>)>> {
-        let mut sets = BTreeMap::<ValueType, Vec<Run>>::new();
-        for (value_type, run) in pairs.into_iter().filter(|(_, run)| *run.value_bounds().start() < CODE_LIMIT)
-        {
-            sets.entry(value_type).or_default().push(run.value_set()?);
+    /// Whether a table is stored from both ends: one of links, or one whose values are unique.
+    pub(super) fn needs_reverse(&self, key: TableKey) -> bool {
+        matches!(key, TableKey::Links { .. })
+            || self.rules_of(key).is_some_and(|rules| !rules.uniques.is_empty())
+    }
+
+    /// An adjacency for each relation type that has one role or two in use, and whose tables are written whole.
+    pub(super) fn adjacencies_for(&self, tables: &[TableChange]) -> Result<Vec<(RolePair, Adjacency)>> {
+        let mut wanted = Vec::new();
+        for table in tables.iter().filter(|table| table.whole.is_some() && table.len > SMALL_BATCH) {
+            let TableKey::Links { relation, role: from } = table.key else { continue };
+            let roles = self.tables().filter_map(|(key, _)| match key {
+                TableKey::Links { relation: other, role } if other == relation => Some(role),
+                _ => None,
+            });
+            let pair = match roles.collect::<Vec<_>>()[..] {
+                [to] => RolePair { relation, from, to },
+                [first, to] if first == from => RolePair { relation, from, to },
+                _ => continue,
+            };
+            wanted.extend(TableChange::whole_links(tables, pair).map(|links| (pair, links)));
         }
-        let extract = |(value_type, sets): (ValueType, Vec<Run>)| {
+        let adjacencies = share_out(wanted, true, |(pair, links)| {
+            let is_current =
+                |known: &&Adjacency| known.links.iter().zip(&links).all(|(known, now)| known.is(now));
+            let adjacency = match self.root().adjacencies.get(&pair).filter(is_current) {
+                Some(known) => Some(known.clone()),
+                None => Adjacency::new(pair, links)?,
+            };
+            Ok(adjacency.map(|adjacency| (pair, adjacency)))
+        })?;
+        Ok(adjacencies.into_iter().flatten().collect())
+    }
+
+    /// The pool's entries for the codes among the values of these pairs.
+    pub(super) fn values_in(&self, mut pairs: Vec<(ValueType, Run)>) -> Result<Vec<Arc<Segment>>> {
+        pairs.retain(|(_, run)| run.value_bounds().min < CODE_LIMIT);
+        let is_large = pairs.iter().any(|(_, run)| run.len() > 1 << 14);
+        let mut sets = BTreeMap::<ValueType, Vec<Run>>::new();
+        for (value_type, set) in
+            share_out(pairs, is_large, |(value_type, run)| Ok((value_type, run.value_set()?)))?
+        {
+            sets.entry(value_type).or_default().push(set);
+        }
+        let mut segments = Vec::new();
+        for (value_type, sets) in sets {
             let set = Run::union(&sets)?;
             let words = set.members()?;
-            Ok((value_type, self.pool(value_type).extract(words.slice(0..words.rank(CODE_LIMIT)))?))
-        };
-        sets.into_iter().map(extract).collect()
-    }
-}
-
-/// Applies a series of changes, in order, without reading their large runs.
-pub(crate) struct Replay {
-    version: Version,
-    /// Small changes are gathered, and make one run for each table and one segment for each pool.
-    tables: BTreeMap<TableKey, Gathered>,
-    values: BTreeMap<ValueType, Vec<Arc<Segment>>>,
-}
-
-#[derive(Default)]
-struct Gathered {
-    runs: Vec<Run>,
-    loose: Vec<Pair>,
-    len: usize,
-}
-
-impl Replay {
-    pub fn new(start: Version) -> Self {
-        Self { version: start, tables: BTreeMap::new(), values: BTreeMap::new() }
-    }
-
-    pub fn apply(&mut self, changes: &Changes) -> Result<()> {
-        let root = self.version.root_mut();
-        if let Some(schema) = &changes.schema {
-            root.schema = schema.clone();
+            segments.append(&mut self.pool(value_type).extract(words.slice(0..words.rank(CODE_LIMIT)))?);
         }
-        changes.claims.iter().try_for_each(|claim| root.objects.adopt(claim))?;
-        for change in &changes.tables {
-            let gathered = self.tables.entry(change.key).or_default();
-            gathered.len = change.len;
-            if change.toggles.len() > SMALL_BATCH {
-                gathered.runs.push(change.toggles.clone());
-            } else {
-                change.toggles.view()?.for_each(|key, value| gathered.loose.push((key, value)));
-            }
-        }
-        for (value_type, segment) in &changes.values {
-            let small = self.values.entry(*value_type).or_default();
-            if segment.is_small() {
-                small.push(segment.clone());
-            } else {
-                root.pool_mut(*value_type).push(segment.clone());
-            }
-        }
-        changes.notes.iter().for_each(|(name, content)| root.set_note(name, content.clone()));
-        Ok(())
-    }
-
-    pub fn finish(mut self) -> Result<Version> {
-        let root = self.version.root_mut();
-        for (key, Gathered { runs, mut loose, len }) in self.tables {
-            let table = root.table_mut(key);
-            runs.into_iter().chain([Run::from_toggles(&mut loose)?]).for_each(|run| table.push(run, len));
-            if table.run_count() > UNMERGED {
-                table.settle()?;
-            }
-        }
-        for (value_type, small) in self.values {
-            let pool = root.pool_mut(value_type);
-            if !small.is_empty() {
-                pool.push(Piece::merge(&small)?);
-            }
-            if pool.segment_count() > UNMERGED {
-                pool.settle()?;
-            }
-        }
-        Ok(self.version)
+        Ok(segments)
     }
 }

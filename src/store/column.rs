@@ -2,76 +2,20 @@
 
 use std::ops::Range;
 
-use super::Words;
 use super::array::Array;
+use super::bounds::Bounds;
 use super::malformed;
+use super::packed::{PackedWords, Packer, Packing};
+use super::words::Words;
 use crate::error::Result;
 use crate::value::Word;
-
-/// The least and greatest of some words. With no words, the least is the greater.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Bounds {
-    pub min: Word,
-    pub max: Word,
-}
-
-impl Bounds {
-    pub const NONE: Self = Self { min: Word::MAX, max: 0 };
-    pub const ALL: Self = Self { min: 0, max: Word::MAX };
-
-    pub fn of(words: Words) -> Self {
-        match words {
-            _ if words.is_empty() => Self::NONE,
-            Words::Range { .. } => Self::of_sorted(words),
-            Words::Narrow { base, offsets } => {
-                let (min, max) =
-                    offsets.iter().fold((u32::MAX, 0), |(min, max), &i| (min.min(i), max.max(i)));
-                Self { min: base.wrapping_add(min.into()), max: base.wrapping_add(max.into()) }
-            }
-            Words::Wide(words) => words.iter().fold(Self::NONE, |bounds, &word| bounds.with(word)),
-        }
-    }
-
-    pub fn of_sorted(words: Words) -> Self {
-        match words.len() {
-            0 => Self::NONE,
-            len => Self { min: words.get(0), max: words.get(len - 1) },
-        }
-    }
-
-    #[inline]
-    pub fn with(self, word: Word) -> Self {
-        Self { min: self.min.min(word), max: self.max.max(word) }
-    }
-
-    pub fn union(self, other: Self) -> Self {
-        Self { min: self.min.min(other.min), max: self.max.max(other.max) }
-    }
-
-    #[inline]
-    pub fn contains(self, word: Word) -> bool {
-        self.min <= word && word <= self.max
-    }
-
-    pub fn overlaps(self, other: Self) -> bool {
-        self.min.max(other.min) <= self.max.min(other.max)
-    }
-
-    pub fn width(self) -> Word {
-        self.max.saturating_sub(self.min)
-    }
-
-    /// Whether the words fit 32-bit offsets from the least.
-    pub fn is_narrow(self) -> bool {
-        self.width() <= u32::MAX.into()
-    }
-}
 
 #[derive(Clone)]
 pub(super) enum Column {
     Range { first: Word, count: usize },
     Narrow { base: Word, offsets: Array<u32> },
     Wide(Array<Word>),
+    Packed { packing: Packing, count: usize, bytes: Array<u8> },
 }
 
 impl Column {
@@ -80,25 +24,71 @@ impl Column {
     #[inline]
     pub fn len(&self) -> usize {
         match self {
-            Self::Range { count, .. } => *count,
+            Self::Range { count, .. } | Self::Packed { count, .. } => *count,
             Self::Narrow { offsets, .. } => offsets.len(),
             Self::Wide(words) => words.len(),
         }
     }
 
-    pub fn is_mapped(&self) -> bool {
-        matches!(self, Self::Narrow { offsets: Array::Mapped { .. }, .. } | Self::Wide(Array::Mapped { .. }))
+    /// What it takes in memory or in a file.
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Range { .. } => 0,
+            Self::Narrow { offsets, .. } => offsets.bytes(),
+            Self::Wide(words) => words.bytes(),
+            Self::Packed { bytes, .. } => bytes.bytes(),
+        }
     }
 
+    /// Whether no part of it has still to be checked against its checksum.
+    #[inline]
+    pub fn is_verified(&self) -> bool {
+        match self {
+            Self::Range { .. } => true,
+            Self::Narrow { offsets, .. } => offsets.is_verified(),
+            Self::Wide(words) => words.is_verified(),
+            Self::Packed { bytes, .. } => bytes.is_verified(),
+        }
+    }
+
+    /// The same words in fewer bits, if that saves a tenth or more. They lie within `bounds`.
+    pub fn packed(&self, bounds: Bounds) -> Result<Self> {
+        if matches!(self, Self::Range { .. } | Self::Packed { .. }) {
+            return Ok(self.clone());
+        }
+        let (words, count) = (self.all()?, self.len());
+        let packing = Packing::fitting(bounds, words.iter());
+        let Some(packing) = packing.filter(|packing| packing.bytes_for(count) * 10 <= self.bytes() * 9)
+        else {
+            return Ok(self.clone());
+        };
+        let mut packer = Packer::new(packing, count);
+        words.for_each_block(|block| packer.extend(block));
+        Ok(Self::Packed { packing, count, bytes: Array::new(packer.finish()) })
+    }
+
+    /// One word, many times.
+    pub fn repeating(word: Word, count: usize) -> Self {
+        let packing = Packing { base: word, step: 1, bits: 0 };
+        Self::Packed { packing, count, bytes: Array::new(Packer::new(packing, count).finish()) }
+    }
+
+    /// Some of the words. Only the pages that hold them are verified.
     #[inline]
     pub fn slice(&self, range: Range<usize>) -> Result<Words<'_>> {
+        if range.start > range.end || range.end > self.len() {
+            return Err(malformed("an offset lies outside its array"));
+        }
         Ok(match self {
-            Self::Range { count, .. } if range.start > range.end || range.end > *count => {
-                return Err(malformed("an offset lies outside its array"));
-            }
             Self::Range { .. } => self.unverified().slice(range),
             Self::Narrow { base, offsets } => Words::Narrow { base: *base, offsets: offsets.slice(range)? },
             Self::Wide(words) => Words::Wide(words.slice(range)?),
+            Self::Packed { packing, bytes, .. } => {
+                // The padding counts as part of the last word, so that reading every word verifies the array.
+                let held = packing.bytes_of(range.clone());
+                bytes.slice(held.start..if range.end == self.len() { bytes.len() } else { held.end })?;
+                self.unverified().slice(range)
+            }
         })
     }
 
@@ -112,6 +102,9 @@ impl Column {
             Self::Range { first, count } => Words::Range { first: *first, count: *count },
             Self::Narrow { base, offsets } => Words::Narrow { base: *base, offsets: offsets.unverified() },
             Self::Wide(words) => Words::Wide(words.unverified()),
+            Self::Packed { packing, count, bytes } => {
+                Words::Packed(PackedWords::new(packing, bytes.unverified(), *count))
+            }
         }
     }
 
@@ -124,7 +117,7 @@ impl Column {
             return Err(malformed("an offset lies outside its array"));
         }
         let rank = within.start + self.unverified().slice(within.clone()).rank(word);
-        if self.is_mapped() {
+        if !self.is_verified() {
             let around = self.slice(rank.saturating_sub(1).max(within.start)..(rank + 1).min(within.end))?;
             let below = rank == within.start || around.get(0) < word;
             let above = rank == within.end || around.get(around.len() - 1) >= word;
@@ -187,7 +180,7 @@ impl ColumnBuilder {
             (State::Range { first, count }, _) => {
                 let start = words.get(0);
                 let continues = *count == 0 || first.checked_add(*count as Word) == Some(start);
-                if continues && is_consecutive(words) {
+                if continues && words.is_consecutive() {
                     *first = start - *count as Word;
                     *count += words.len();
                 } else {
@@ -205,6 +198,12 @@ impl ColumnBuilder {
             (State::Narrow(out), Words::Range { first, count }) => {
                 let shift = first.wrapping_sub(min) as u32;
                 out.extend((0..count).map(|index| shift.wrapping_add(index as u32)));
+            }
+            (State::Narrow(out), Words::Packed(_)) if words.len() < 32 => {
+                words.for_each(|word| out.push(word.wrapping_sub(min) as u32));
+            }
+            (State::Narrow(_), Words::Packed(_)) => {
+                words.for_each_block(|block| self.extend(Words::Wide(block)))
             }
             (State::Wide(out), _) => words.append_to(out),
         }
@@ -228,13 +227,5 @@ impl ColumnBuilder {
             State::Narrow(offsets) => Column::Narrow { base: self.bounds.min, offsets: Array::new(offsets) },
             State::Wide(words) => Column::Wide(Array::new(words)),
         }
-    }
-}
-
-fn is_consecutive(words: Words) -> bool {
-    match words {
-        Words::Range { .. } => true,
-        Words::Narrow { offsets, .. } => offsets.windows(2).all(|two| two[0].checked_add(1) == Some(two[1])),
-        Words::Wide(words) => words.windows(2).all(|two| two[0].checked_add(1) == Some(two[1])),
     }
 }

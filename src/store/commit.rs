@@ -8,7 +8,6 @@
 
 use std::sync::Arc;
 
-use super::finish::Threads;
 use super::pool::CODE_LIMIT;
 use super::writer::Intents;
 use super::{Changes, Direction, Run, TableKey, Version, Writer};
@@ -48,7 +47,8 @@ impl Commit {
     }
 
     /// The same work done on `head`, or a conflict. Free if `head` is where the writer began.
-    /// It compares states, so it needs no list of the commits in between, and it never uses `rayon`.
+    /// It compares states, so it needs no list of the commits in between. Its caller holds a lock, and so
+    /// must not be in a thread pool.
     pub fn onto(self, head: &Version) -> Result<Commit> {
         if head.is(&self.base) {
             return Ok(self);
@@ -75,8 +75,7 @@ impl Commit {
                         Run::toggled(&[then.select(direction, objects)?, now.select(direction, objects)?])
                     })?;
                     if !changed.is_empty() {
-                        let (object, rule) =
-                            (self.base.describe(*changed.key_bounds().start()), cardinality.rule);
+                        let (object, rule) = (self.base.describe(changed.key_bounds().min), cardinality.rule);
                         return Err(conflict(format!("it also changed {object} under `{}`", rule.text)));
                     }
                 }
@@ -90,11 +89,14 @@ impl Commit {
     fn redo(self, head: &Version) -> Result<Commit> {
         let mut writer = Writer::new(head);
         writer.set_schema(self.version.schema().clone());
-        for claim in &self.changes.claims {
-            writer.version.root_mut().objects.adopt(claim)?;
+        for allocation in &self.changes.allocations {
+            writer.version.root_mut().objects.adopt(allocation)?;
         }
-        writer.claims = self.changes.claims.clone();
-        self.changes.notes.iter().for_each(|(name, content)| writer.set_note(name, content.as_deref()));
+        writer.allocations = self.changes.allocations.clone();
+        self.changes
+            .metadata
+            .iter()
+            .for_each(|(name, content)| writer.set_metadata(name, content.as_deref()));
 
         let mut edits = Vec::new();
         for table in &self.changes.tables {
@@ -131,21 +133,19 @@ impl Commit {
         writer.has_removed_objects =
             self.version.root().object_deletions != self.base.root().object_deletions;
         writer.intents.rewritten = self.intents.rewritten;
-        writer.finish_on(Threads::One)
+        writer.finish()
     }
 
     /// Puts pairs into the codes of the writer's pool, where others may have taken or dropped them.
     fn recode(&self, writer: &mut Writer, key: TableKey, pairs: Run) -> Result<Run> {
-        let pooled_type =
-            self.version.pooled_type(key).filter(|_| *pairs.value_bounds().start() < CODE_LIMIT);
+        let pooled_type = self.version.pooled_type(key).filter(|_| pairs.value_bounds().min < CODE_LIMIT);
         let Some(value_type) = pooled_type else { return Ok(pairs) };
         let set = pairs.value_set()?;
         let old = set.members()?;
         let old = old.slice(0..old.rank(CODE_LIMIT));
         let bytes =
             old.iter().map(|code| self.version.pooled(value_type, code)).collect::<Result<Vec<_>>>()?;
-        let mut new = Vec::new();
-        writer.intern(value_type, bytes, &mut new)?;
+        let new = writer.intern(value_type, bytes.len(), |number| bytes[number])?;
         if old.iter().eq(new.iter().copied()) {
             return Ok(pairs);
         }
@@ -160,7 +160,7 @@ impl Commit {
         let TableKey::Instances(id) = edit.key else { return Ok(()) };
         if schema.contains(id) && schema.kind(id).is_object() && writer.detach(id, &edit.removed)?.edges > 0 {
             let object = match edit.removed.len() {
-                1 => self.base.describe(*edit.removed.key_bounds().start()),
+                1 => self.base.describe(edit.removed.key_bounds().min),
                 _ => format!("an instance of `{}`", schema.label(id)),
             };
             return Err(conflict(format!("it added to {object}, which this transaction deletes")));
@@ -236,5 +236,5 @@ fn check_unique(now: &Version, edit: &Edit) -> Result<()> {
     }
     let mut rules =
         now.schema().rules(Verb::Owns, owner, attribute).into_iter().flat_map(|rules| &rules.uniques);
-    rules.try_for_each(|rule| now.check_unique(rule, attribute, edit.added.transposed()?))
+    rules.try_for_each(|rule| now.check_unique(rule, attribute, edit.added.reverse()?))
 }

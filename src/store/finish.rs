@@ -4,33 +4,29 @@ use std::sync::Arc;
 
 use super::changes::TableChange;
 use super::check::Cardinality;
-use super::pool::CODE_LIMIT;
-use super::{Changes, Commit, Direction, Run, TableKey, Version, Writer, share_out};
+use super::pool::{CODE_LIMIT, Segment};
+use super::{Changes, Commit, Direction, Run, SMALL_BATCH, Table, TableKey, Version, Writer, share_out};
 use crate::error::Result;
-use crate::schema::{Kind, Schema, TypeId, Verb};
+use crate::schema::{Kind, Verb};
 use crate::value::ValueType;
 
 /// Fewer toggles than this are not worth a second thread.
 const SHARED_FROM: usize = 20_000;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Threads {
-    One,
-    Any,
-}
+/// A table is written anew when one in so many of its pairs was toggled among the old ones.
+const REWRITTEN_FROM: usize = 16;
+
+/// A removed pair lies in the files twice, may leave a value unused, and slows reads until it is merged away.
+const BYTES_PER_REMOVAL: usize = 64;
 
 impl Writer {
-    /// Checks cardinalities, then removes the relations that have no players.
-    pub fn finish(self) -> Result<Commit> {
-        self.finish_on(Threads::Any)
-    }
-
-    pub(super) fn finish_on(mut self, threads: Threads) -> Result<Commit> {
-        let mut tables = self.table_changes(threads)?;
+    /// Checks cardinalities, removes the relations that have no players, and puts large changes in their lasting form.
+    pub fn finish(mut self) -> Result<Commit> {
+        let mut tables = self.table_changes()?;
         self.check_cardinalities(&tables)?;
         if self.remove_empty_relations(&tables)? {
             // An empty relation may itself have been a required player.
-            tables = self.table_changes(threads)?;
+            tables = self.table_changes()?;
             self.check_cardinalities(&tables)?;
         }
         if !self.intents.deleted.is_empty() {
@@ -39,57 +35,99 @@ impl Writer {
         if self.has_removed_objects {
             self.version.root_mut().object_deletions += 1;
         }
-        for &key in self.drafts.keys() {
-            if self.version.table(key).is_cluttered() {
-                self.version.root_mut().table_mut(key).settle()?;
+        let values = self.close_pools(&tables)?;
+        let tables = self.pack(tables)?;
+        let adjacencies = self.version.adjacencies_for(&tables)?;
+        self.version.root_mut().adjacencies.extend(adjacencies.iter().cloned());
+        for &key in self.pending.keys() {
+            let is_single_valued = self.version.must_be_single_valued(key);
+            let table = self.version.root_mut().table_mut(key);
+            if table.is_cluttered() {
+                table.settle()?;
             }
+            table.set_single_valued(is_single_valued);
         }
         let schema = self.version.schema();
-        let values = self.version.values_in(self.pooled_additions(&tables)?)?;
         let changes = Changes {
             schema: (!Arc::ptr_eq(schema, self.base.schema())).then(|| schema.clone()),
-            claims: self.claims,
+            allocations: self.allocations,
+            adjacencies,
             values,
-            removed_facts: tables.iter().map(|table| table.removals(&self.base) as u64).sum(),
+            dead_bytes: tables.iter().map(|table| table.dead_bytes(&self.base) as u64).sum(),
             tables,
-            notes: self.notes.into_iter().collect(),
+            metadata: self.metadata.into_iter().collect(),
         };
         Ok(Commit { base: self.base, version: self.version, changes, intents: self.intents })
     }
 
-    fn table_changes(&mut self, threads: Threads) -> Result<Vec<TableChange>> {
-        let mut work = Vec::with_capacity(self.drafts.len());
+    fn table_changes(&mut self) -> Result<Vec<TableChange>> {
+        let mut work = Vec::with_capacity(self.pending.len());
         let mut size = 0;
-        for (&key, draft) in &mut self.drafts {
-            let table = self.version.table(key).clone();
-            size += draft.size(&table);
-            work.push((key, draft, table));
+        for (&key, pending) in &mut self.pending {
+            // Taken out, so that its separate runs are freed as soon as they are merged.
+            let table = std::mem::take(self.version.root_mut().table_mut(key));
+            size += pending.size(&table);
+            work.push((key, pending, table));
         }
-        let done =
-            share_out(work, threads == Threads::Any && size >= SHARED_FROM, |(key, draft, mut table)| {
-                let toggles = draft.toggles(&mut table)?;
-                Ok((TableChange { key, toggles, len: table.len() }, table))
-            })?;
+        let done = share_out(work, size >= SHARED_FROM, |(key, pending, mut table)| {
+            let toggles = pending.toggles(&mut table)?;
+            Ok((TableChange { key, toggles, whole: None, len: table.len() }, table))
+        })?;
         let mut changes = Vec::with_capacity(done.len());
         for (change, table) in done {
-            if table.stamp() != self.version.table(change.key).stamp() {
-                *self.version.root_mut().table_mut(change.key) = table;
-            }
+            *self.version.root_mut().table_mut(change.key) = table;
             changes.extend((!change.toggles.is_empty()).then_some(change));
         }
         Ok(changes)
     }
 
+    /// Gives the pooled values that the log needs.
+    fn close_pools(&mut self, tables: &[TableChange]) -> Result<Vec<Arc<Segment>>> {
+        let open =
+            ValueType::ALL.map(|value_type| Some(value_type).filter(|&it| self.version.pool(it).is_open()));
+        open.iter().flatten().try_for_each(|&it| self.version.root_mut().pool_mut(it).close())?;
+        let values = self.version.values_in(self.pooled_additions(tables)?)?;
+        open.iter().flatten().try_for_each(|&it| self.version.root_mut().pool_mut(it).settle())?;
+        Ok(values)
+    }
+
+    /// Packs each large change, with its reverse where that is stored. A table that is new or much changed is written
+    /// whole, so that it is one run in this process and the next, and no checkpoint need follow to make it so.
+    fn pack(&mut self, tables: Vec<TableChange>) -> Result<Vec<TableChange>> {
+        let size: usize = tables.iter().map(|change| change.toggles.len()).sum();
+        if size <= SMALL_BATCH {
+            return Ok(tables);
+        }
+        let tables = share_out(tables, size >= SHARED_FROM, |mut change| {
+            let (base, needs_reverse) = (self.base.table(change.key), self.version.needs_reverse(change.key));
+            let is_among_old =
+                base.runs().iter().any(|run| run.key_bounds().overlaps(change.toggles.key_bounds()));
+            let is_much = change.toggles.len() * if is_among_old { REWRITTEN_FROM } else { 1 } >= base.len();
+            if change.toggles.len() > SMALL_BATCH && is_much {
+                change.whole = Some(self.version.table(change.key).compacted(needs_reverse)?);
+            } else if change.toggles.len() > SMALL_BATCH && needs_reverse {
+                change.toggles.reverse()?;
+            }
+            Ok(change)
+        })?;
+        for TableChange { key, whole, .. } in &tables {
+            if let Some(whole) = whole {
+                self.version.root_mut().replace_table(*key, Table::of(vec![whole.clone()]));
+            }
+        }
+        Ok(tables)
+    }
+
     /// The added pairs whose values may be pooled.
     fn pooled_additions(&self, tables: &[TableChange]) -> Result<Vec<(ValueType, Run)>> {
         let mut additions = Vec::new();
-        for &key in self.drafts.keys() {
+        for &key in self.pending.keys() {
             let Some(value_type) = self.version.pooled_type(key) else { continue };
             if self.base.pooled_type(key) != Some(value_type) {
                 // Under a new value type, even an unchanged word stands for a new value.
                 additions.push((value_type, self.version.table(key).flat(Direction::Forward)?));
             } else if let Ok(index) = tables.binary_search_by_key(&key, |table| table.key)
-                && *tables[index].toggles.value_bounds().start() < CODE_LIMIT
+                && tables[index].toggles.value_bounds().min < CODE_LIMIT
             {
                 additions.push((value_type, tables[index].split(&self.base)?.0));
             }
@@ -99,16 +137,17 @@ impl Writer {
 
     fn check_cardinalities(&self, tables: &[TableChange]) -> Result<()> {
         let (version, schema) = (&self.version, self.version.schema());
-        for table in tables {
-            let one_each = self.drafts[&table.key].only_replaced;
+        let is_large = tables.iter().any(|table| table.toggles.len() >= SHARED_FROM);
+        share_out(tables.iter().collect(), is_large, |table| {
+            let one_each = self.pending[&table.key].only_replaced;
             version.for_each_cardinality(table.key, &table.toggles, |cardinality, objects| {
                 let Cardinality { verb, rule, .. } = cardinality;
                 if one_each && verb != Verb::Plays && rule.counted.len() == 1 && rule.card.allows(1) {
                     return Ok(());
                 }
                 objects.with_keys(|objects| version.check_cardinality(cardinality, objects))
-            })?;
-        }
+            })
+        })?;
         for &id in self.rechecked.iter().filter(|&&id| schema.contains(id) && schema.kind(id).is_object()) {
             version.check_all_cardinalities(id)?;
         }
@@ -149,6 +188,20 @@ impl TableChange {
         (self.toggles.len() + base.table(self.key).len()).saturating_sub(self.len) / 2
     }
 
+    fn dead_bytes(&self, base: &Version) -> usize {
+        if self.whole.is_none() {
+            return self.removals(base) * BYTES_PER_REMOVAL;
+        }
+        let runs =
+            base.table(self.key).runs().iter().flat_map(|run| [Some(run), run.kept_reverse()]).flatten();
+        // A value is unused now if no other pair had it, which is as likely as values are distinct.
+        let table = base.table(self.key);
+        let unused = base
+            .pooled_type(self.key)
+            .map_or(0, |_| self.removals(base) * table.distinct(Direction::Reverse) / table.len().max(1));
+        runs.map(Run::bytes).sum::<usize>() + unused * BYTES_PER_REMOVAL
+    }
+
     /// The pairs added to `base`, and those removed from it.
     pub fn split(&self, base: &Version) -> Result<(Run, Run)> {
         let removed = match self.removals(base) {
@@ -156,73 +209,5 @@ impl TableChange {
             _ => base.table(self.key).intersect(&self.toggles)?,
         };
         Ok((self.toggles.without(&removed)?, removed))
-    }
-}
-
-/// Every cardinality that binds an exact entity or relation type.
-pub(super) fn cardinalities_of(schema: &Schema, holder: TypeId) -> impl Iterator<Item = Cardinality<'_>> {
-    Verb::ALL.into_iter().flat_map(move |verb| {
-        schema.card_rules(verb, holder).iter().map(move |rule| Cardinality { verb, holder, rule })
-    })
-}
-
-impl Version {
-    /// Checks every cardinality on every instance of an exact entity or relation type.
-    pub(super) fn check_all_cardinalities(&self, id: TypeId) -> Result<()> {
-        let objects = self.table(TableKey::Instances(id)).flat(Direction::Forward)?;
-        cardinalities_of(self.schema(), id)
-            .try_for_each(|each| self.check_cardinality(each, objects.members()?))
-    }
-
-    /// Visits each cardinality that toggling these pairs can break, with a run whose keys are those concerned.
-    pub(super) fn for_each_cardinality(
-        &self,
-        key: TableKey,
-        toggles: &Run,
-        mut visit: impl FnMut(Cardinality, &Run) -> Result<()>,
-    ) -> Result<()> {
-        let schema = self.schema();
-        let cards = |verb, holder, target| {
-            let known = schema.contains(holder) && schema.contains(target);
-            let rules = known.then(|| schema.rules(verb, holder, target)).flatten();
-            rules.into_iter().flat_map(|rules| &rules.cards).map(move |rule| Cardinality {
-                verb,
-                holder,
-                rule,
-            })
-        };
-        match key {
-            TableKey::Instances(id) if schema.contains(id) && schema.kind(id).is_object() => {
-                let mut required = cardinalities_of(schema, id).filter(|each| each.rule.card.min > 0);
-                required.try_for_each(|each| visit(each, toggles))
-            }
-            TableKey::Instances(_) => Ok(()),
-            TableKey::Has { owner, attribute } => {
-                cards(Verb::Owns, owner, attribute).try_for_each(|each| visit(each, toggles))
-            }
-            TableKey::Links { relation, role } => {
-                cards(Verb::Relates, relation, role).try_for_each(|each| visit(each, toggles))?;
-                let players = if schema.contains(role) { schema.holders(Verb::Plays, role) } else { &[] };
-                if players.iter().any(|&player| cards(Verb::Plays, player, role).next().is_some()) {
-                    for (player, players) in self.split_by_type(&toggles.value_set()?)? {
-                        cards(Verb::Plays, player, role).try_for_each(|each| visit(each, &players))?;
-                    }
-                }
-                Ok(())
-            }
-        }
-    }
-
-    /// Those of a set of relations of one type that exist and have no players.
-    pub(super) fn without_players(&self, relation: TypeId, mut relations: Run) -> Result<Run> {
-        for &role in self.schema().targets(Verb::Relates, relation) {
-            let table = self.table(TableKey::Links { relation, role });
-            let linked = table.select(Direction::Forward, relations.members()?)?;
-            if linked.distinct_keys() == relations.len() {
-                return Ok(Run::default());
-            }
-            relations = relations.without(&linked.key_set()?)?;
-        }
-        self.table(TableKey::Instances(relation)).intersect(&relations)
     }
 }

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::check::broken;
+use super::describe::broken;
 use super::{Direction, TableKey, Version, Writer};
 use crate::error::{Error, ErrorKind, Result};
 use crate::schema::{CardRule, Category, Kind, Schema, TypeId, Verb};

@@ -6,20 +6,27 @@
 //!
 //! Nothing here starts threads. Work is shared out only when the caller is already in a pool of ours.
 
+mod adjacency;
 mod array;
-mod batch;
+mod bounds;
 mod changes;
 mod check;
 mod column;
 mod commit;
+mod describe;
+mod direction;
+mod effect;
 mod finish;
+mod format;
 mod iid;
-mod layout;
 mod migrate;
 mod objects;
 mod overlay;
+mod packed;
+mod pending;
 mod pool;
 mod remove;
+mod replay;
 mod run;
 pub mod stored;
 mod table;
@@ -31,16 +38,21 @@ mod version;
 mod words;
 mod writer;
 
-pub(crate) use changes::{Changes, Replay, UNMERGED};
+pub(crate) use adjacency::{Adjacency, Paths, RolePair};
+pub(crate) use bounds::Bounds;
+pub(crate) use changes::Changes;
 pub(crate) use commit::Commit;
+pub(crate) use direction::Direction;
+pub(crate) use effect::{Earlier, EdgeRows};
 pub(crate) use iid::Iid;
 pub(crate) use migrate::migrate;
+pub(crate) use replay::{Replay, UNMERGED};
 use run::RunBuilder;
-pub(crate) use run::{Run, RunView};
-pub(crate) use table::{Direction, Table, TableKey};
+pub(crate) use run::{Run, RunView, Span, check_len};
+pub(crate) use table::{Table, TableKey};
 pub(crate) use version::Version;
 pub(crate) use words::Words;
-pub(crate) use writer::{Tally, Writer};
+pub(crate) use writer::Writer;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -51,6 +63,9 @@ use crate::value::Word;
 
 /// A key and one of its values.
 pub(crate) type Pair = (Word, Word);
+
+/// Up to this many pairs or values go to an overlay, and into the log as they are. More are a run or a segment.
+const SMALL_BATCH: usize = 32;
 
 /// The error for stored data that passed its checksum and still makes no sense.
 fn malformed(what: &str) -> Error {
@@ -70,7 +85,7 @@ fn share_out<T: Send, U: Send>(
     wanted: bool,
     work: impl Fn(T) -> Result<U> + Sync,
 ) -> Result<Vec<U>> {
-    if wanted && crate::threads::available() > 1 {
+    if wanted && items.len() > 1 && crate::threads::available() > 1 {
         // Collected in two steps, so that the first error wins and not the quickest.
         let results: Vec<_> = items.into_par_iter().with_max_len(1).map(&work).collect();
         results.into_iter().collect()

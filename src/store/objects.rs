@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use smallvec::SmallVec;
 
-use super::column::Bounds;
+use super::bounds::Bounds;
 use super::{Words, malformed};
 use crate::error::{Error, ErrorKind, Result};
 use crate::schema::TypeId;
@@ -20,19 +20,19 @@ const NUMBER_LIMIT: Word = 1 << 38;
 
 /// Numbers that were given to one type.
 #[derive(Clone, Debug)]
-pub(super) struct Claim {
+pub(super) struct Allocation {
     pub owner: TypeId,
     pub numbers: Range<Word>,
 }
 
-impl Claim {
-    /// Adds the claim to a list, as part of its type's last one if no other type's page can lie between them.
-    pub fn add_to(self, claims: &mut Vec<Claim>) {
-        match claims.iter_mut().rfind(|claim| claim.owner == self.owner) {
+impl Allocation {
+    /// Adds the allocation to a list, as part of its type's last one if no other type's page can lie between them.
+    pub fn add_to(self, allocations: &mut Vec<Allocation>) {
+        match allocations.iter_mut().rfind(|allocation| allocation.owner == self.owner) {
             Some(last) if self.numbers.start <= last.numbers.end.next_multiple_of(PAGE) => {
                 last.numbers.end = self.numbers.end;
             }
-            _ => claims.push(self),
+            _ => allocations.push(self),
         }
     }
 }
@@ -53,10 +53,10 @@ struct Allocator {
 }
 
 impl Allocator {
-    fn observe(&mut self, claim: &Claim) {
-        let next = self.next.entry(claim.owner).or_default();
-        *next = claim.numbers.end.max(*next);
-        self.unclaimed = self.unclaimed.max(claim.numbers.end.next_multiple_of(PAGE));
+    fn observe(&mut self, allocation: &Allocation) {
+        let next = self.next.entry(allocation.owner).or_default();
+        *next = allocation.numbers.end.max(*next);
+        self.unclaimed = self.unclaimed.max(allocation.numbers.end.next_multiple_of(PAGE));
     }
 }
 
@@ -80,7 +80,7 @@ impl Objects {
     /// The types of some entities and relations.
     pub fn types_among(&self, objects: &[Word]) -> Result<SmallVec<[TypeId; 4]>> {
         let mut types = SmallVec::new();
-        if let Some(only) = self.sole_type(Bounds::of(Words::Wide(objects))) {
+        if let Some(only) = self.sole_type(Words::Wide(objects).bounds()) {
             types.push(only);
             return Ok(types);
         }
@@ -105,7 +105,7 @@ impl Objects {
     }
 
     /// Gives `count` consecutive numbers, which must be at least one.
-    pub fn allocate(&mut self, owner: TypeId, count: Word) -> Result<Claim> {
+    pub fn allocate(&mut self, owner: TypeId, count: Word) -> Result<Allocation> {
         let mut allocator = self.allocator();
         let next = allocator.next.get(&owner).copied().unwrap_or(allocator.unclaimed);
         let page_end = next.next_multiple_of(PAGE);
@@ -117,26 +117,30 @@ impl Objects {
                 Error::new(ErrorKind::Limit, message).with_help("export it and import it into a new one")
             );
         }
-        let claim = Claim { owner, numbers: first..first + count };
-        allocator.observe(&claim);
+        let allocation = Allocation { owner, numbers: first..first + count };
+        allocator.observe(&allocation);
         drop(allocator);
-        self.mark(&claim);
-        Ok(claim)
+        self.mark(&allocation);
+        Ok(allocation)
     }
 
     /// Takes note of numbers that were handed out elsewhere.
-    pub fn adopt(&mut self, claim: &Claim) -> Result<()> {
-        if claim.numbers.is_empty() || claim.numbers.end > NUMBER_LIMIT || claim.owner.0 == u32::MAX {
+    pub fn adopt(&mut self, allocation: &Allocation) -> Result<()> {
+        if allocation.numbers.is_empty()
+            || allocation.numbers.end > NUMBER_LIMIT
+            || allocation.owner.0 == u32::MAX
+        {
             return Err(malformed("an instance has an impossible number"));
         }
-        self.allocator().observe(claim);
-        self.mark(claim);
+        self.allocator().observe(allocation);
+        self.mark(allocation);
         Ok(())
     }
 
-    fn mark(&mut self, claim: &Claim) {
-        let pages = (claim.numbers.start / PAGE) as usize..claim.numbers.end.div_ceil(PAGE) as usize;
-        let entry = claim.owner.0 + 1;
+    fn mark(&mut self, allocation: &Allocation) {
+        let pages =
+            (allocation.numbers.start / PAGE) as usize..allocation.numbers.end.div_ceil(PAGE) as usize;
+        let entry = allocation.owner.0 + 1;
         if self.pages.get(pages.clone()).is_none_or(|known| known.iter().any(|&other| other != entry)) {
             let all = Arc::make_mut(&mut self.pages);
             all.resize(all.len().max(pages.end), 0);
@@ -144,19 +148,19 @@ impl Objects {
         }
     }
 
-    /// Claims that cover every number this version has ever known.
-    pub fn claims(&self) -> Vec<Claim> {
+    /// Allocations that cover every number this version has ever known.
+    pub fn allocations(&self) -> Vec<Allocation> {
         let allocator = self.allocator();
-        let (mut claims, mut start) = (Vec::new(), 0);
+        let (mut allocations, mut start) = (Vec::new(), 0);
         for pages in self.pages.chunk_by(|a, b| a == b) {
             let end = start + pages.len() as Word * PAGE;
             if let Some(owner) = pages[0].checked_sub(1).map(TypeId) {
                 let next = allocator.next.get(&owner).copied().unwrap_or(end);
-                claims.push(Claim { owner, numbers: start..end.min(next) });
+                allocations.push(Allocation { owner, numbers: start..end.min(next) });
             }
             start = end;
         }
-        claims
+        allocations
     }
 
     pub fn share_allocator(&mut self, other: &Objects) {

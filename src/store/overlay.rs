@@ -2,7 +2,7 @@
 
 use im::OrdMap;
 
-use super::column::Bounds;
+use super::bounds::Bounds;
 use super::{Direction, Pair, Run};
 use crate::value::Word;
 

@@ -1,7 +1,7 @@
 //! The writer's removals. No edge outlives either of its ends.
 
 use super::check::edge_tables;
-use super::{Direction, Run, TableKey, Tally, Writer};
+use super::{Direction, EdgeRows, Run, TableKey, Writer};
 use crate::error::Result;
 use crate::schema::{TypeId, Verb};
 use crate::value::Word;
@@ -15,56 +15,41 @@ pub(super) struct Detached {
 }
 
 impl Writer {
-    /// Ownerships that do not exist are skipped.
-    pub fn remove_has(&mut self, attribute: TypeId, owners: &[Word], values: &[Word]) -> Result<Tally> {
-        self.remove_rows(|owner| TableKey::Has { owner, attribute }, owners, values)
-    }
-
-    /// Links that do not exist are skipped.
-    pub fn remove_links(&mut self, role: TypeId, relations: &[Word], players: &[Word]) -> Result<Tally> {
-        self.remove_rows(|relation| TableKey::Links { relation, role }, relations, players)
-    }
-
-    fn remove_rows(
-        &mut self,
-        key_of: impl Fn(TypeId) -> TableKey,
-        keys: &[Word],
-        values: &[Word],
-    ) -> Result<Tally> {
-        let mut tally = Tally::default();
-        for (id, batch) in self.version.split_by_type(&Run::from_pairs(keys, values)?)? {
-            let present = self.version.table(key_of(id)).intersect(&batch)?;
-            tally.removed += self.remove_edges(key_of(id), &present)?;
-        }
-        Ok(tally)
-    }
-
-    /// Removes pairs that the table holds.
-    fn remove_edges(&mut self, key: TableKey, present: &Run) -> Result<u64> {
-        self.keep_independent(key, present)?;
-        self.remove_present(key, present)
-    }
-
-    /// Has independent attributes stay, though they lose these owners.
-    pub(super) fn keep_independent(&mut self, key: TableKey, lost: &Run) -> Result<()> {
-        if let TableKey::Has { attribute, .. } = key
-            && !lost.is_empty()
-            && self.version.schema().is_independent(attribute)
-        {
-            self.add(TableKey::Instances(attribute), &lost.value_set()?)?;
+    /// Edges that do not exist are skipped.
+    pub fn remove_edges(&mut self, rows: &EdgeRows) -> Result<()> {
+        for (id, batch) in self.version.split_by_type(&Run::from_pairs(&rows.holders, &rows.values)?)? {
+            let present = self.version.table(rows.table(id)).intersect(&batch)?;
+            self.remove_present_edges(rows.table(id), &present)?;
         }
         Ok(())
     }
 
-    /// Removes entities and relations with all their edges, and counts the former only.
-    pub fn remove_objects(&mut self, objects: &[Word]) -> Result<Tally> {
-        let mut tally = Tally::default();
+    fn remove_present_edges(&mut self, key: TableKey, present: &Run) -> Result<u64> {
+        self.keep_independent(key, || present.value_set())?;
+        self.remove_present(key, present)
+    }
+
+    /// Has independent attributes stay, though the set of values that `lost` gives have lost an owner.
+    pub(super) fn keep_independent(
+        &mut self,
+        key: TableKey,
+        lost: impl FnOnce() -> Result<Run>,
+    ) -> Result<()> {
+        if let TableKey::Has { attribute, .. } = key
+            && self.version.schema().is_independent(attribute)
+        {
+            self.add(TableKey::Instances(attribute), &lost()?)?;
+        }
+        Ok(())
+    }
+
+    /// Removes entities and relations with all their edges.
+    pub fn remove_objects(&mut self, objects: &[Word]) -> Result<()> {
         for (id, objects) in self.version.split_by_type(&Run::from_words(objects)?)? {
             let present = self.version.table(TableKey::Instances(id)).intersect(&objects)?;
-            tally.removed += present.len() as u64;
             self.remove_set(id, &present)?;
         }
-        Ok(tally)
+        Ok(())
     }
 
     /// Removes a set of existing entities or relations of one type.
@@ -85,7 +70,7 @@ impl Writer {
             let targets = schema.targets(verb, id).iter();
             for (key, direction) in targets.flat_map(|&target| edge_tables(&schema, verb, id, target)) {
                 let edges = self.edges_at(key, direction, objects)?;
-                detached.edges += self.remove_edges(key, &edges)?;
+                detached.edges += self.remove_present_edges(key, &edges)?;
                 if let (Verb::Plays, TableKey::Links { relation, .. }, false) = (verb, key, edges.is_empty())
                 {
                     detached.relations.push((relation, edges.key_set()?));
@@ -101,11 +86,11 @@ impl Writer {
         if direction == Direction::Forward { Ok(found) } else { found.transpose() }
     }
 
-    /// Removes attributes from all their owners, and counts the attributes.
-    pub fn remove_attributes(&mut self, attribute: TypeId, values: &[Word]) -> Result<Tally> {
+    /// Removes attributes from all their owners.
+    pub fn remove_attributes(&mut self, attribute: TypeId, values: &[Word]) -> Result<()> {
         let existing = self.version.existing_attributes(attribute, Run::from_words(values)?.members()?)?;
         if existing.is_empty() {
-            return Ok(Tally::default());
+            return Ok(());
         }
         let schema = self.version.schema().clone();
         for &owner in schema.holders(Verb::Owns, attribute) {
@@ -114,8 +99,6 @@ impl Writer {
         }
         let key = TableKey::Instances(attribute);
         self.remove_present(key, &self.version.table(key).intersect(&existing)?)?;
-        let removed = existing.len() as u64;
-        self.intents.deleted.entry(attribute).or_default().add(existing)?;
-        Ok(Tally { added: 0, removed })
+        self.intents.deleted.entry(attribute).or_default().add(existing)
     }
 }

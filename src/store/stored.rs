@@ -8,6 +8,9 @@ use std::sync::Arc;
 
 use crate::error::Result;
 
+/// The bytes of an array that one checksum covers.
+pub const PAGE_SIZE: usize = 4096;
+
 /// Names an array within one snapshot file or one commit in the log.
 pub type ArrayId = u32;
 
@@ -23,15 +26,11 @@ pub trait ArraySource {
     fn get(&self, id: ArrayId) -> Result<Arc<dyn StoredArray>>;
 }
 
-/// An array in a mapped file. It starts on a 16-byte boundary and never moves.
+/// An array in a mapped file, with a checksum for each page. It starts on a 16-byte boundary and never moves.
 pub trait StoredArray: Send + Sync {
-    /// The length in bytes.
-    fn len(&self) -> usize;
-
-    /// All the bytes, verified or not, to steer a search. No answer rests on them until `read` has passed them.
+    /// All the bytes, verified or not. No answer rests on them until `verify` has passed their pages.
     fn unverified(&self) -> &[u8];
 
-    /// A range of the bytes. The first read of each 4 KiB page verifies its checksum, and once the whole array
-    /// has been read a call costs one atomic load. A range out of bounds is an error.
-    fn read(&self, range: Range<usize>) -> Result<&[u8]>;
+    /// Checks some pages against their checksums.
+    fn verify(&self, pages: Range<usize>) -> Result<()>;
 }

@@ -3,10 +3,14 @@
 use std::cmp::Reverse;
 
 use super::Run;
+use super::bounds::Bounds;
 use crate::error::Result;
 
 /// Up to this many pieces are left alone whatever their sizes.
 const TOLERATED: usize = 6;
+
+/// The same for runs whose keys lie apart.
+const MOST_APART: usize = 96;
 
 pub(super) trait Piece: Sized {
     fn size(&self) -> usize;
@@ -43,43 +47,61 @@ impl Piece for Run {
     }
 
     fn merge(runs: &[Run]) -> Result<Run> {
-        merge(runs)
+        let merged = merge(runs)?;
+        if runs.iter().any(Run::is_packed) { merged.packed() } else { Ok(merged) }
     }
 }
 
-/// Whether merging the runs' reverse directions beats transposing their merger.
-pub(super) fn mostly_transposed(runs: &[Run]) -> bool {
-    let (kept, total) = runs.iter().fold((0, 0), |(kept, total), run| {
-        (kept + run.transposed_if_kept().map_or(0, Run::len), total + run.len())
-    });
-    kept * 2 > total
+/// Whether a look-up may have to read more than a few of the runs, or there are very many.
+pub(super) fn are_stacked(runs: &[Run]) -> bool {
+    let is_stacked = |bounds: &dyn Fn(&Run) -> Option<Bounds>| {
+        let all = || runs.iter().filter_map(bounds);
+        all().any(|one| all().filter(|other| other.contains(one.min)).count() > TOLERATED)
+    };
+    crowded(runs)
+        && (runs.len() > MOST_APART
+            || is_stacked(&|run| Some(run.key_bounds()))
+            || is_stacked(&|run| run.kept_reverse().map(Run::key_bounds)))
 }
 
-/// Merges runs of toggles. A reverse direction that was in use stays ready.
+/// Whether merging the runs' reverses beats transposing their merger.
+pub(super) fn are_mostly_reversed(runs: &[Run]) -> bool {
+    let kept: usize = runs.iter().filter_map(Run::kept_reverse).map(Run::len).sum();
+    kept * 2 > runs.iter().map(Run::len).sum()
+}
+
+/// Merges runs of toggles. A reverse that was in use stays ready.
 pub(super) fn merge(runs: &[Run]) -> Result<Run> {
     let merged = Run::toggled(runs)?;
-    if merged.transposed_if_kept().is_none() && mostly_transposed(runs) {
-        let reversed: Result<Vec<Run>> = runs.iter().map(|run| run.transposed().cloned()).collect();
-        merged.keep_transposed(Run::toggled(&reversed?)?);
+    if merged.kept_reverse().is_none() && are_mostly_reversed(runs) {
+        let reversed: Result<Vec<Run>> = runs.iter().map(|run| run.reverse().cloned()).collect();
+        merged.keep_reverse(Run::toggled(&reversed?)?);
     }
     Ok(merged)
 }
 
-/// A set of pairs that only grows.
+/// A set of pairs that only grows, and is seldom read. So only its small runs are merged.
 #[derive(Clone, Default)]
-pub(super) struct Union(Vec<United>);
+pub(super) struct Union {
+    small: Vec<United>,
+    large: Vec<Run>,
+}
 
 #[derive(Clone)]
 struct United(Run);
 
 impl Union {
     pub fn add(&mut self, run: Run) -> Result<()> {
-        self.0.push(United(run));
-        settle(&mut self.0, 0)
+        if run.len() > 4096 {
+            self.large.push(run);
+            return Ok(());
+        }
+        self.small.push(United(run));
+        settle(&mut self.small, 0)
     }
 
     pub fn to_run(&self) -> Result<Run> {
-        Ok(United::merge(&self.0)?.0)
+        Run::union(&self.small.iter().map(|piece| &piece.0).chain(&self.large).cloned().collect::<Vec<_>>())
     }
 }
 

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use super::check::broken;
+use super::describe::broken;
 use super::{Direction, Table, TableKey, Version, malformed};
 use crate::error::{ErrorKind, Result};
 use crate::schema::{Kind, Rules, Schema, TypeId, ValueRule, Verb};

@@ -8,27 +8,30 @@ use im::OrdMap;
 
 use super::objects::Objects;
 use super::pool::Pool;
-use super::{Direction, Run, RunBuilder, Table, TableKey, Words, malformed};
+use super::{Adjacency, Direction, RolePair, Run, RunBuilder, Table, TableKey, Words, malformed};
 use crate::error::Result;
-use crate::schema::{Schema, TypeId, Verb};
+use crate::schema::{Rules, Schema, TypeId, Verb};
 use crate::value::{Packed, Value, ValueType, Word, is_pooled};
 
 /// The schema and all the data at one moment. Cloning takes constant time.
 #[derive(Clone)]
 pub(crate) struct Version(Arc<Root>);
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Root {
     pub schema: Arc<Schema>,
     pub tables: OrdMap<TableKey, Table>,
+    pub adjacencies: OrdMap<RolePair, Adjacency>,
     pub objects: Objects,
     /// Indexed by the value type's tag.
     pub pools: Arc<[Pool; ValueType::ALL.len()]>,
-    pub notes: Arc<BTreeMap<String, Arc<[u8]>>>,
+    pub metadata: Arc<BTreeMap<String, Arc<[u8]>>>,
     /// How many commits since the database was opened have deleted attributes outright.
     pub attribute_deletions: u64,
     /// Likewise for entities and relations.
     pub object_deletions: u64,
+    /// How many checkpoints have put new runs in place of the old since the database was opened.
+    pub compactions: u64,
 }
 
 impl Root {
@@ -36,15 +39,23 @@ impl Root {
         self.tables.entry(key).or_default()
     }
 
+    /// Puts a table with all new runs in another's place. What was made from the old runs goes with them.
+    pub fn replace_table(&mut self, key: TableKey, table: Table) {
+        self.tables.insert(key, table);
+        let stale: Vec<RolePair> =
+            self.adjacencies.keys().filter(|pair| pair.tables().contains(&key)).copied().collect();
+        stale.iter().for_each(|pair| drop(self.adjacencies.remove(pair)));
+    }
+
     pub fn pool_mut(&mut self, value_type: ValueType) -> &mut Pool {
         &mut Arc::make_mut(&mut self.pools)[usize::from(value_type.tag())]
     }
 
-    pub fn set_note(&mut self, name: &str, content: Option<Arc<[u8]>>) {
-        let notes = Arc::make_mut(&mut self.notes);
+    pub fn set_metadata(&mut self, name: &str, content: Option<Arc<[u8]>>) {
+        let metadata = Arc::make_mut(&mut self.metadata);
         match content {
-            Some(content) => notes.insert(name.to_owned(), content),
-            None => notes.remove(name),
+            Some(content) => metadata.insert(name.to_owned(), content),
+            None => metadata.remove(name),
         };
     }
 }
@@ -52,7 +63,19 @@ impl Root {
 impl Version {
     /// A new database, with no types.
     pub fn empty() -> Self {
-        Self(Arc::default())
+        let pool =
+            |tag: usize| Pool::new(ValueType::from_tag(tag as u8).expect("the tags count up from zero"));
+        Self(Arc::new(Root {
+            schema: Arc::default(),
+            tables: OrdMap::new(),
+            adjacencies: OrdMap::new(),
+            objects: Objects::default(),
+            pools: Arc::new(std::array::from_fn(pool)),
+            metadata: Arc::default(),
+            attribute_deletions: 0,
+            object_deletions: 0,
+            compactions: 0,
+        }))
     }
 
     pub(super) fn root(&self) -> &Root {
@@ -81,6 +104,27 @@ impl Version {
     /// The tables that hold anything, in the order of their keys.
     pub fn tables(&self) -> impl Iterator<Item = (TableKey, &Table)> {
         self.0.tables.iter().filter(|(_, table)| !table.is_empty()).map(|(key, table)| (*key, table))
+    }
+
+    /// The stored adjacency of two roles, in this order.
+    pub fn adjacency(&self, pair: RolePair) -> Option<&Adjacency> {
+        self.0.adjacencies.get(&pair)
+    }
+
+    /// It rises with each checkpoint, after which no earlier version's runs are this one's.
+    pub fn compactions(&self) -> u64 {
+        self.0.compactions
+    }
+
+    /// The schema's rules for the edges in a table.
+    pub(super) fn rules_of(&self, key: TableKey) -> Option<&Rules> {
+        let (verb, holder, target) = match key {
+            TableKey::Instances(_) => return None,
+            TableKey::Has { owner, attribute } => (Verb::Owns, owner, attribute),
+            TableKey::Links { relation, role } => (Verb::Relates, relation, role),
+        };
+        let schema = self.schema();
+        (schema.contains(holder) && schema.contains(target)).then(|| schema.rules(verb, holder, target))?
     }
 
     /// The type of an entity or relation, even a deleted one. `None` for a number never handed out.
@@ -127,6 +171,12 @@ impl Version {
         &self.0.pools[usize::from(value_type.tag())]
     }
 
+    /// Whether any value of the type is pooled.
+    pub fn has_pooled(&self, value_type: ValueType) -> bool {
+        let pool = self.pool(value_type);
+        pool.is_open() || pool.segment_count() > 0
+    }
+
     /// The bytes of a pooled value. A code means something only in the version that gave it.
     #[inline]
     pub fn pooled(&self, value_type: ValueType, code: Word) -> Result<&[u8]> {
@@ -136,6 +186,11 @@ impl Version {
     /// The code of a pooled value. The pool may hold values that no attribute has.
     pub fn find(&self, value_type: ValueType, bytes: &[u8]) -> Result<Option<Word>> {
         self.pool(value_type).find(bytes)
+    }
+
+    /// The codes of the stored datetime-tz values that are equal to this one: its instant in any zone.
+    pub fn find_same_instant(&self, bytes: &[u8]) -> Result<Vec<Word>> {
+        self.pool(ValueType::DatetimeTz).find_same_instant(bytes)
     }
 
     /// The value that a stored word stands for.
@@ -153,14 +208,14 @@ impl Version {
         self.schema().value_type(holder).filter(|value_type| !value_type.is_always_inline())
     }
 
-    /// Every note, with its name.
-    pub fn notes(&self) -> impl Iterator<Item = (&str, &[u8])> {
-        self.0.notes.iter().map(|(name, content)| (name.as_str(), content.as_ref()))
+    /// The named byte strings that are committed with the data.
+    pub fn metadata(&self) -> impl Iterator<Item = (&str, &[u8])> {
+        self.0.metadata.iter().map(|(name, content)| (name.as_str(), content.as_ref()))
     }
 
     /// Splits a run by the types of its keys, which are entities and relations.
     pub(super) fn split_by_type(&self, run: &Run) -> Result<Vec<(TypeId, Run)>> {
-        if let Some(id) = self.0.objects.sole_type(run.parts().key_bounds) {
+        if let Some(id) = self.0.objects.sole_type(run.key_bounds()) {
             return Ok(vec![(id, run.clone())]);
         }
         let view = run.view()?;
@@ -181,6 +236,7 @@ impl Version {
     /// Reads every table and pool, and checks that their indexes are sound.
     pub fn verify_indexes(&self) -> Result<()> {
         self.0.tables.values().try_for_each(Table::verify)?;
+        self.0.adjacencies.iter().try_for_each(|(pair, adjacency)| adjacency.verify(*pair))?;
         self.0.pools.iter().try_for_each(Pool::verify)
     }
 
@@ -191,6 +247,7 @@ impl Version {
         root.schema = head.schema().clone();
         root.attribute_deletions = head.0.attribute_deletions;
         root.object_deletions = head.0.object_deletions;
+        root.compactions = head.0.compactions + 1;
         root.objects.share_allocator(&head.0.objects);
         for (key, table) in head.tables() {
             root.table_mut(key).succeed(table);

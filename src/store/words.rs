@@ -1,8 +1,14 @@
-//! A column of words in the smallest of three encodings.
+//! A column of words in the smallest of four encodings.
 
 use std::ops::Range;
 
+use super::bounds::Bounds;
+use super::packed::{PackedWords, find_numbers};
+use crate::simd::Simd;
 use crate::value::Word;
+
+/// Words are decoded this many at a time, where a loop wants them plain.
+pub(super) const BLOCK: usize = 1024;
 
 /// A borrowed column of words. Kernels match on it once, outside their loops.
 #[derive(Clone, Copy, Debug)]
@@ -18,6 +24,7 @@ pub(crate) enum Words<'a> {
         offsets: &'a [u32],
     },
     Wide(&'a [Word]),
+    Packed(PackedWords<'a>),
 }
 
 impl<'a> Words<'a> {
@@ -27,6 +34,7 @@ impl<'a> Words<'a> {
             Self::Range { count, .. } => *count,
             Self::Narrow { offsets, .. } => offsets.len(),
             Self::Wide(words) => words.len(),
+            Self::Packed(packed) => packed.len(),
         }
     }
 
@@ -41,6 +49,7 @@ impl<'a> Words<'a> {
             Self::Range { first, .. } => first.wrapping_add(index as Word),
             Self::Narrow { base, offsets } => base.wrapping_add(offsets[index].into()),
             Self::Wide(words) => words[index],
+            Self::Packed(packed) => packed.get(index),
         }
     }
 
@@ -50,6 +59,7 @@ impl<'a> Words<'a> {
             Self::Range { .. } => Self::Range { first: self.get(range.start), count: range.len() },
             Self::Narrow { base, offsets } => Self::Narrow { base, offsets: &offsets[range] },
             Self::Wide(words) => Self::Wide(&words[range]),
+            Self::Packed(packed) => Self::Packed(packed.slice(range)),
         }
     }
 
@@ -66,6 +76,20 @@ impl<'a> Words<'a> {
                 offsets.iter().for_each(|&i| visit(base.wrapping_add(i.into())))
             }
             Self::Wide(words) => words.iter().for_each(|&word| visit(word)),
+            Self::Packed(packed) => (0..packed.len()).for_each(|index| visit(packed.get(index))),
+        }
+    }
+
+    /// Visits the words as plain slices, of [`BLOCK`] each but for the last.
+    pub fn for_each_block(&self, mut visit: impl FnMut(&[Word])) {
+        if let Self::Wide(words) = self {
+            return words.chunks(BLOCK).for_each(visit);
+        }
+        let mut block = Vec::new();
+        for start in (0..self.len()).step_by(BLOCK) {
+            block.clear();
+            self.slice(start..self.len().min(start + BLOCK)).append_to(&mut block);
+            visit(&block);
         }
     }
 
@@ -77,6 +101,7 @@ impl<'a> Words<'a> {
                 out.extend(offsets.iter().map(|&i| base.wrapping_add(i.into())))
             }
             Self::Wide(words) => out.extend_from_slice(words),
+            Self::Packed(packed) => packed.append_to(out),
         }
     }
 
@@ -88,13 +113,97 @@ impl<'a> Words<'a> {
 
     /// The words at some positions.
     pub fn gather(self, positions: &[u32]) -> Vec<Word> {
-        let positions = positions.iter().map(|&at| at as usize);
+        self.pick(positions.iter().map(|&at| at as usize))
+    }
+
+    /// Like `gather`, for positions that are worked out on the way.
+    #[inline]
+    pub fn pick(self, positions: impl Iterator<Item = usize>) -> Vec<Word> {
         match self {
             Self::Range { first, .. } => positions.map(|at| first.wrapping_add(at as Word)).collect(),
             Self::Narrow { base, offsets } => {
                 positions.map(|at| base.wrapping_add(offsets[at].into())).collect()
             }
             Self::Wide(words) => positions.map(|at| words[at]).collect(),
+            Self::Packed(packed) => packed.gather(positions),
+        }
+    }
+
+    /// Like `pick`. After a filter that few fail, unpacking every word is quicker than picking out each.
+    #[inline]
+    pub fn pick_near(self, positions: impl ExactSizeIterator<Item = usize>) -> Vec<Word> {
+        match self {
+            Self::Packed(_) if self.len() <= 2 * positions.len() => {
+                Words::Wide(&self.to_vec()).pick(positions)
+            }
+            _ => self.pick(positions),
+        }
+    }
+
+    /// Appends `first` plus the index of each word that lies within `bounds`.
+    pub fn find_within(&self, bounds: Bounds, first: u32, found: &mut Vec<u32>) {
+        match *self {
+            Self::Range { .. } => {
+                let Range { start, end } = self.ranks(bounds);
+                found.extend(first + start as u32..first + end as u32);
+            }
+            Self::Narrow { base, offsets } => {
+                let least = bounds.min.saturating_sub(base);
+                let greatest = bounds.max.checked_sub(base).map(|greatest| greatest.min(u32::MAX.into()));
+                if let Some(reach) = greatest.and_then(|greatest| greatest.checked_sub(least)) {
+                    find_numbers(offsets, least as u32, reach as u32, first, found, Simd::detect());
+                }
+            }
+            Self::Wide(words) => {
+                let mut kept = found.len();
+                found.resize(kept + words.len(), 0);
+                for (&word, position) in words.iter().zip(first..) {
+                    found[kept] = position;
+                    kept += usize::from(bounds.contains(word));
+                }
+                found.truncate(kept);
+            }
+            Self::Packed(packed) => packed.find_within(bounds, first, found, Simd::detect()),
+        }
+    }
+
+    pub fn bounds(&self) -> Bounds {
+        match *self {
+            _ if self.len() <= 1 => self.sorted_bounds(),
+            Self::Range { .. } => self.sorted_bounds(),
+            Self::Narrow { base, offsets } => {
+                let (min, max) = Simd::detect().run(
+                    #[inline(always)]
+                    || offsets.iter().fold((u32::MAX, 0), |(min, max), &i| (min.min(i), max.max(i))),
+                );
+                Bounds { min: base.wrapping_add(min.into()), max: base.wrapping_add(max.into()) }
+            }
+            Self::Wide(words) => Simd::detect().run(
+                #[inline(always)]
+                || words.iter().fold(Bounds::NONE, |bounds, &word| bounds.with(word)),
+            ),
+            Self::Packed(_) => {
+                let mut bounds = Bounds::NONE;
+                self.for_each_block(|block| bounds = bounds.union(Words::Wide(block).bounds()));
+                bounds
+            }
+        }
+    }
+
+    /// The bounds of a sorted column.
+    pub fn sorted_bounds(&self) -> Bounds {
+        match self.len() {
+            0 => Bounds::NONE,
+            len => Bounds { min: self.get(0), max: self.get(len - 1) },
+        }
+    }
+
+    /// Whether each word is one more than the one before.
+    pub fn is_consecutive(&self) -> bool {
+        match *self {
+            Self::Range { .. } => true,
+            _ if self.is_empty() => true,
+            _ => self.sorted_bounds().width() == self.len() as Word - 1 && self.is_ascending(),
         }
     }
 
@@ -102,14 +211,18 @@ impl<'a> Words<'a> {
     pub fn is_ascending(&self) -> bool {
         // Without an early exit these loops vectorise.
         fn ascends<T: Ord>(items: &[T]) -> bool {
-            items.chunks(1024).zip(items.get(1..).unwrap_or(&[]).chunks(1024)).all(|(items, next)| {
-                items.iter().zip(next).fold(true, |so_far, (item, next)| so_far & (item < next))
+            items.chunks(BLOCK).zip(items.get(1..).unwrap_or(&[]).chunks(BLOCK)).all(|(items, next)| {
+                Simd::detect().run(
+                    #[inline(always)]
+                    || items.iter().zip(next).fold(true, |so_far, (item, next)| so_far & (item < next)),
+                )
             })
         }
         match *self {
             Self::Range { .. } => true,
             Self::Narrow { offsets, .. } => ascends(offsets),
             Self::Wide(words) => ascends(words),
+            Self::Packed(_) => self.iter().is_sorted_by(|word, next| word < next),
         }
     }
 
@@ -123,7 +236,22 @@ impl<'a> Words<'a> {
                 Err(_) => offsets.len(),
             },
             Self::Wide(words) => words.partition_point(|&other| other < word),
+            Self::Packed(packed) => {
+                let (mut low, mut len) = (0, packed.len());
+                while len > 1 {
+                    let half = len / 2;
+                    low = std::hint::select_unpredictable(packed.get(low + half) < word, low + half, low);
+                    len -= half;
+                }
+                low + usize::from(len == 1 && packed.get(low) < word)
+            }
         }
+    }
+
+    /// In a sorted column, the indexes of the words that lie within `bounds`.
+    pub fn ranks(&self, bounds: Bounds) -> Range<usize> {
+        let start = self.rank(bounds.min);
+        start..bounds.max.checked_add(1).map_or(self.len(), |limit| self.rank(limit)).max(start)
     }
 
     /// `rank` for a word known to rank at least `from`, in time logarithmic in the distance from there.

@@ -4,22 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::batch::{Earlier, Effect, Rows};
-use super::check::broken;
-use super::objects::Claim;
-use super::table::Draft;
+use super::describe::broken;
+use super::effect::{Earlier, EdgeRows, Effect, effects};
+use super::objects::Allocation;
+use super::pending::PendingToggles;
 use super::tiers::Union;
 use super::{Run, TableKey, Version, Words};
 use crate::error::Result;
 use crate::schema::{Rules, Schema, TypeId, Verb};
 use crate::value::{ValueType, Word};
-
-/// How many facts a call really added and removed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Tally {
-    pub added: u64,
-    pub removed: u64,
-}
 
 /// A transaction's writes. A clone is a savepoint. After an error the writer is left half changed.
 ///
@@ -31,9 +24,9 @@ pub(crate) struct Tally {
 pub(crate) struct Writer {
     pub(super) base: Version,
     pub(super) version: Version,
-    pub(super) drafts: BTreeMap<TableKey, Draft>,
-    pub(super) claims: Vec<Claim>,
-    pub(super) notes: BTreeMap<String, Option<Arc<[u8]>>>,
+    pub(super) pending: BTreeMap<TableKey, PendingToggles>,
+    pub(super) allocations: Vec<Allocation>,
+    pub(super) metadata: BTreeMap<String, Option<Arc<[u8]>>>,
     pub(super) intents: Intents,
     pub(super) rechecked: BTreeSet<TypeId>,
     pub(super) has_removed_objects: bool,
@@ -53,9 +46,9 @@ impl Writer {
         Self {
             base: base.clone(),
             version: base.clone(),
-            drafts: BTreeMap::new(),
-            claims: Vec::new(),
-            notes: BTreeMap::new(),
+            pending: BTreeMap::new(),
+            allocations: Vec::new(),
+            metadata: BTreeMap::new(),
             intents: Intents::default(),
             rechecked: BTreeSet::new(),
             has_removed_objects: false,
@@ -73,132 +66,111 @@ impl Writer {
             return Ok(0..0);
         }
         check_concrete(self.version.schema(), id)?;
-        let claim = self.version.root_mut().objects.allocate(id, count as Word)?;
-        let numbers = claim.numbers.clone();
-        claim.add_to(&mut self.claims);
+        let allocation = self.version.root_mut().objects.allocate(id, count as Word)?;
+        let numbers = allocation.numbers.clone();
+        allocation.add_to(&mut self.allocations);
         let objects = Run::from_ascending(Words::Range { first: numbers.start, count })?;
         self.add_absent(TableKey::Instances(id), &objects)?;
         Ok(numbers)
     }
 
-    /// Appends the code of each pooled value to `codes`, adding those that are new.
+    /// The code of each of `count` pooled values. Those that are new are added.
     pub fn intern<'a>(
         &mut self,
         value_type: ValueType,
-        values: impl IntoIterator<Item = &'a [u8]>,
-        codes: &mut Vec<Word>,
-    ) -> Result<()> {
-        self.version.root_mut().pool_mut(value_type).intern(values.into_iter(), codes)
+        count: usize,
+        bytes: impl Fn(usize) -> &'a [u8] + Sync,
+    ) -> Result<Vec<Word>> {
+        self.version.root_mut().pool_mut(value_type).intern(count, bytes)
     }
 
-    /// For attributes that are inserted by themselves. `add_has` needs no call to this.
+    /// For attributes that are inserted by themselves. An ownership needs no call to this.
     ///
     /// Unless their type is independent they are only checked, since they do not exist without an owner.
-    pub fn create_attributes(&mut self, attribute: TypeId, values: &[Word]) -> Result<Tally> {
+    pub fn create_attributes(&mut self, attribute: TypeId, values: &[Word]) -> Result<()> {
         if values.is_empty() {
-            return Ok(Tally::default());
+            return Ok(());
         }
         let schema = self.version.schema();
         check_concrete(schema, attribute)?;
         let set = Run::from_words(values)?;
         self.version.check_values(schema.value_rules(attribute), attribute, set.members()?)?;
-        if !schema.is_independent(attribute) {
-            return Ok(Tally::default());
+        if schema.is_independent(attribute) {
+            self.add(TableKey::Instances(attribute), &set)?;
         }
-        let known = self.version.existing_attributes(attribute, set.members()?)?;
-        self.add(TableKey::Instances(attribute), &set)?;
-        Ok(Tally { added: (set.len() - known.len()) as u64, removed: 0 })
+        Ok(())
     }
 
-    pub fn add_has(&mut self, attribute: TypeId, owners: &[Word], values: &[Word]) -> Result<Tally> {
-        self.write_has(attribute, owners, values, Earlier::Kept)
-    }
-
-    /// Leaves each owner with only the value of its last row.
-    pub fn replace_has(&mut self, attribute: TypeId, owners: &[Word], values: &[Word]) -> Result<Tally> {
-        self.write_has(attribute, owners, values, Earlier::Replaced)
-    }
-
-    pub fn add_links(&mut self, role: TypeId, relations: &[Word], players: &[Word]) -> Result<Tally> {
-        self.write_links(role, relations, players, Earlier::Kept)
-    }
-
-    /// Leaves each relation with only the player of its last row in this role.
-    pub fn replace_links(&mut self, role: TypeId, relations: &[Word], players: &[Word]) -> Result<Tally> {
-        self.write_links(role, relations, players, Earlier::Replaced)
-    }
-
-    fn write_has(
+    /// Adds edges. No two of the batches have the same target. `may_go_on` is asked between pieces of the work.
+    pub fn write_edges(
         &mut self,
-        attribute: TypeId,
-        keys: &[Word],
-        values: &[Word],
+        batches: &[EdgeRows],
         earlier: Earlier,
-    ) -> Result<Tally> {
-        let schema = self.version.schema().clone();
-        let key_of = |owner| TableKey::Has { owner, attribute };
-        let effects = Rows { keys, values, key_of, earlier }.effects(&self.version)?;
-        let mut tally = Tally::default();
+        may_go_on: impl Fn() -> Result<()> + Sync,
+    ) -> Result<()> {
+        for rows in batches.iter().filter(|rows| rows.verb == Verb::Relates) {
+            self.check_players(rows.target, &rows.values).map_err(|error| error.at(rows.span))?;
+        }
+        let effects = effects(&self.version, batches, earlier, |effect| {
+            may_go_on().and_then(|()| self.check_effect(effect))
+        })?;
         for effect in &effects {
-            check_concrete(&schema, attribute)?;
-            let rules = usable(&schema, Verb::Owns, effect.holder, attribute)?;
-            self.check_not_deleted(effect.holder, &effect.rows)?;
-            for rules in
-                [schema.value_rules(attribute), &rules.values].iter().filter(|rules| !rules.is_empty())
-            {
-                self.version.check_values(rules, attribute, effect.rows.value_set()?.members()?)?;
-            }
             if earlier == Earlier::Kept {
-                self.check_unique(attribute, effect)?;
+                self.check_unique(effect)?;
             }
-            self.apply(effect, earlier, &mut tally)?;
+            self.apply(effect, earlier)?;
         }
         // Only once all the old values are gone can one of them go to another owner.
-        if earlier == Earlier::Replaced {
-            effects.iter().try_for_each(|effect| self.check_unique(attribute, effect))?;
-        }
-        Ok(tally)
-    }
-
-    fn check_unique(&self, attribute: TypeId, effect: &Effect) -> Result<()> {
-        let rules = usable(self.version.schema(), Verb::Owns, effect.holder, attribute)?;
-        rules
-            .uniques
+        effects
             .iter()
-            .try_for_each(|rule| self.version.check_unique(rule, attribute, effect.written.transposed()?))
+            .filter(|_| earlier == Earlier::Replaced)
+            .try_for_each(|effect| self.check_unique(effect))
     }
 
-    fn write_links(
-        &mut self,
-        role: TypeId,
-        keys: &[Word],
-        values: &[Word],
-        earlier: Earlier,
-    ) -> Result<Tally> {
-        self.check_players(role, values)?;
-        let key_of = |relation| TableKey::Links { relation, role };
-        let mut tally = Tally::default();
-        for effect in (Rows { keys, values, key_of, earlier }).effects(&self.version)? {
-            usable(self.version.schema(), Verb::Relates, effect.holder, role)?;
-            self.check_not_deleted(effect.holder, &effect.rows)?;
-            self.apply(&effect, earlier, &mut tally)?;
+    #[cfg(any(feature = "transfer", test))]
+    pub fn add_edges(&mut self, verb: Verb, target: TypeId, holders: &[Word], values: &[Word]) -> Result<()> {
+        let rows = EdgeRows { verb, target, holders: holders.into(), values: values.into(), span: None };
+        self.write_edges(&[rows], Earlier::Kept, || Ok(()))
+    }
+
+    /// Checks the rules that do not depend on any other effect.
+    fn check_effect(&self, effect: &Effect) -> Result<()> {
+        let (schema, &EdgeRows { verb, target, .. }) = (self.version.schema(), effect.rows);
+        if verb == Verb::Owns {
+            check_concrete(schema, target)?;
         }
-        Ok(tally)
+        let rules = usable(schema, verb, effect.holder, target)?;
+        self.check_not_deleted(effect.holder, &effect.written)?;
+        if verb == Verb::Owns {
+            for rules in [schema.value_rules(target), &rules.values].iter().filter(|rules| !rules.is_empty())
+            {
+                self.version.check_values(rules, target, Words::Wide(&effect.overridden))?;
+                self.version.check_values(rules, target, effect.written.value_set()?.members()?)?;
+            }
+        }
+        Ok(())
     }
 
-    fn apply(&mut self, effect: &Effect, earlier: Earlier, tally: &mut Tally) -> Result<()> {
-        let Effect { key, written, replaced, toggles, .. } = effect;
-        let only_replaced = self.drafts.get(key).is_none_or(|draft| draft.only_replaced);
-        self.keep_independent(*key, replaced)?;
-        self.toggle(*key, toggles, |len| (len + written.len()).saturating_sub(replaced.len()))?;
-        if let Some(draft) = self.drafts.get_mut(key).filter(|_| earlier == Earlier::Replaced) {
-            draft.only_replaced = only_replaced;
+    fn check_unique(&self, effect: &Effect) -> Result<()> {
+        let mut rules = self.version.rules_of(effect.key()).into_iter().flat_map(|rules| &rules.uniques);
+        rules
+            .try_for_each(|rule| {
+                self.version.check_unique(rule, effect.rows.target, effect.written.reverse()?)
+            })
+            .map_err(|error| error.at(effect.rows.span))
+    }
+
+    fn apply(&mut self, effect: &Effect, earlier: Earlier) -> Result<()> {
+        let (key, Effect { written, overridden, replaced, toggles, .. }) = (effect.key(), effect);
+        let only_replaced = self.pending.get(&key).is_none_or(|pending| pending.only_replaced);
+        self.keep_independent(key, || Run::union(&[replaced.value_set()?, Run::from_words(overridden)?]))?;
+        self.toggle(key, toggles, |len| (len + written.len()).saturating_sub(replaced.len()))?;
+        if let Some(pending) = self.pending.get_mut(&key).filter(|_| earlier == Earlier::Replaced) {
+            pending.only_replaced = only_replaced;
         }
         if effect.unchanged() > 0 {
-            self.intents.rewritten.entry(*key).or_default().add(written.clone())?;
+            self.intents.rewritten.entry(key).or_default().add(written.clone())?;
         }
-        tally.added += (written.len() - effect.unchanged()) as u64;
-        tally.removed += (replaced.len() - effect.unchanged()) as u64;
         Ok(())
     }
 
@@ -241,17 +213,17 @@ impl Writer {
     fn toggle(&mut self, key: TableKey, batch: &Run, new_len: impl Fn(usize) -> usize) -> Result<u64> {
         if !batch.is_empty() {
             let table = self.version.root_mut().table_mut(key);
-            let draft = self.drafts.entry(key).or_insert_with(|| Draft::new(table));
-            draft.toggle(table, batch, new_len(table.len()))?;
+            let pending = self.pending.entry(key).or_insert_with(|| PendingToggles::new(table));
+            pending.toggle(table, batch, new_len(table.len()))?;
         }
         Ok(batch.len() as u64)
     }
 
     /// Sets or removes a small named byte string that is committed with the data.
-    pub fn set_note(&mut self, name: &str, content: Option<&[u8]>) {
+    pub fn set_metadata(&mut self, name: &str, content: Option<&[u8]>) {
         let content = content.map(Arc::from);
-        self.version.root_mut().set_note(name, content.clone());
-        self.notes.insert(name.to_owned(), content);
+        self.version.root_mut().set_metadata(name, content.clone());
+        self.metadata.insert(name.to_owned(), content);
     }
 
     /// Replaces the schema, without looking at the data.

@@ -41,8 +41,8 @@ pub use library::BuiltinFunction;
 pub(crate) use library::{Builtin, Host, Takes, Unit, compile_regex, round_double};
 pub use list::List;
 pub(crate) use pack::{
-    DECIMAL_SCALE, INLINE_FROM, Packed, Word, double_to_word, integer_to_word, is_pooled, shift_datetime,
-    word_to_double, word_to_integer,
+    DECIMAL_SCALE, INLINE_FROM, INSTANT_BYTES, Packed, Word, double_to_word, integer_to_word, is_pooled,
+    shift_datetime, word_to_double, word_to_integer,
 };
 pub(crate) use parse::unquote;
 pub(crate) use reduce::{Accumulator, Reducer};

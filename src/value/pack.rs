@@ -31,6 +31,9 @@ pub(crate) type Word = u64;
 /// The least inline word of a decimal or a datetime. Words below it are codes of pooled values.
 pub(crate) const INLINE_FROM: Word = 1 << 48;
 
+/// The bytes of a datetime-tz that hold its instant. Two that agree on them are equal.
+pub(crate) const INSTANT_BYTES: usize = 12;
+
 const SIGN: u64 = 1 << 63;
 /// A decimal's word counts this many steps to 1.
 pub(crate) const DECIMAL_SCALE: u64 = 1_000_000;

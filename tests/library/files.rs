@@ -103,5 +103,5 @@ fn info_counts_an_attribute_once_however_many_own_it() {
     let info = db.info().unwrap();
     let counts: Vec<_> = info.instances.iter().map(|(of, count)| (of.label(), *count)).collect();
     assert_eq!(counts, [("person", 2), ("friendship", 1), ("name", 2), ("age", 1), ("nickname", 1)]);
-    assert_eq!((info.format_version, info.commits, info.snapshot_bytes > 0), (1, 3, true));
+    assert_eq!((info.format_version, info.commits, info.snapshot_bytes > 0), (2, 3, true));
 }

@@ -20,7 +20,7 @@ use crate::threads::{apart_from_host, start_pool};
 
 /// What the commits since the last checkpoint cost, in bytes of snapshot that it would pay to write instead.
 ///
-/// A checkpoint is due when this passes the size of the last, so the work per commit stays constant.
+/// A checkpoint is due when this passes the size of the live data, so the work per commit stays constant.
 pub struct Debt {
     volume: Volume,
     is_logged: bool,
@@ -31,11 +31,7 @@ pub struct Debt {
 impl Debt {
     /// Small records are replayed at every opening, which is far slower than writing a snapshot.
     const PER_REPLAYED_BYTE: u64 = 32;
-    /// A removed fact takes room twice, and slows reads.
-    const PER_REMOVED_FACT: u64 = 64;
-    /// Runs in the log are as good as runs in a snapshot, so a long load is rarely written again.
-    const MAPPED_BYTES_PER_BYTE: u64 = 16;
-    /// That is, until there are so many that every opening may have to merge them.
+    /// Runs in the log are as good as runs in a snapshot, until there are so many that every opening merges them.
     const PER_MERGED_BYTE: u64 = 4;
 
     pub fn new(volume: Volume, is_logged: bool, floor: u64, last_size: u64) -> Self {
@@ -55,15 +51,11 @@ impl Debt {
     }
 
     pub fn is_due(&self) -> bool {
-        let Volume { replayed_bytes, mapped_bytes, bulk_records, removed_facts } = self.volume;
+        let Volume { replayed_bytes, mapped_bytes, bulk_records, dead_bytes } = self.volume;
         let replay = replayed_bytes * if self.is_logged { Self::PER_REPLAYED_BYTE } else { 1 };
-        let runs = if bulk_records > UNMERGED as u64 {
-            mapped_bytes * Self::PER_MERGED_BYTE
-        } else {
-            mapped_bytes / Self::MAPPED_BYTES_PER_BYTE
-        };
-        let garbage = removed_facts.saturating_mul(Self::PER_REMOVED_FACT);
-        garbage.saturating_add(replay + runs) > self.floor.max(self.last_size)
+        let merging = if bulk_records > UNMERGED as u64 { mapped_bytes * Self::PER_MERGED_BYTE } else { 0 };
+        let live_bytes = (self.last_size + mapped_bytes).saturating_sub(dead_bytes);
+        dead_bytes.saturating_add(replay + merging) > self.floor.max(live_bytes)
     }
 }
 
@@ -141,9 +133,11 @@ pub(super) struct Branch {
 }
 
 impl Branch {
-    /// `None` if the snapshot already has every commit.
+    /// `None` if the snapshot already has every commit, in the present format.
     pub fn start(queue: &CommitQueue, directory: &Directory) -> Result<Option<Self>> {
-        let is_needed = queue.extent().snapshot_commits < queue.published().commits;
+        let extent = queue.extent();
+        let is_needed =
+            extent.snapshot_commits < queue.published().commits || extent.outdated_version.is_some();
         let Some(present) = queue.log_identity()?.filter(|_| is_needed) else { return Ok(None) };
         let log = directory.create_log_after(present)?;
         Ok(Some(Self { identity: log.identity(), point: queue.branch(Some(log))? }))
@@ -154,6 +148,7 @@ impl Branch {
         let snapshot = directory.write_snapshot(identity, commits, &version.compacted()?)?;
         drop(version);
         let extent = Extent {
+            outdated_version: None,
             generation: identity.generation,
             snapshot_bytes: snapshot.size(),
             snapshot_commits: commits,

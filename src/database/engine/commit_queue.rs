@@ -227,6 +227,7 @@ impl CommitQueue {
         turn.with_log(Log::seal)?;
         let mut state = lock(&self.state);
         state.extent.log_bytes.extend(next.as_ref().map(Log::end));
+        state.extent.outdated_version = None;
         state.backlog = Some(state.queue.clone());
         state.debt.clear();
         drop(state);

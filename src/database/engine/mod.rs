@@ -10,6 +10,8 @@ mod schema_lock;
 mod tests;
 
 use std::path::Path;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 use std::time::Duration;
 
@@ -78,6 +80,7 @@ struct Shared {
     schema_lock: SchemaLock,
     queue: CommitQueue,
     checkpoints: Checkpoints,
+    may_be_outdated: AtomicBool,
     warnings: Mutex<Vec<String>>,
 }
 
@@ -120,7 +123,8 @@ impl Engine {
         };
         if place.entry()? == Some(Entry::File) {
             let snapshot = Snapshot::open(&place)?;
-            let extent = Extent { snapshot_bytes: snapshot.size(), ..Extent::default() };
+            let outdated_version = Some(snapshot.format_version).filter(|&version| version < FORMAT_VERSION);
+            let extent = Extent { snapshot_bytes: snapshot.size(), outdated_version, ..Extent::default() };
             let (version, commits) = (snapshot.replay()?.finish()?, snapshot.commits());
             return read_only(Source::File(snapshot), version, commits, extent, Vec::new());
         }
@@ -144,6 +148,7 @@ impl Engine {
             schema_lock: SchemaLock::default(),
             queue,
             checkpoints: Checkpoints::default(),
+            may_be_outdated: true.into(),
             warnings: Mutex::new(warnings),
         }))))
     }
@@ -207,10 +212,24 @@ impl Engine {
     /// `Transaction` if the database is read-only.
     pub fn begin(&self, intent: Intent, timeout: Duration) -> Result<Ticket> {
         self.require_writable()?;
+        self.upgrade()?;
         self.shared().schema_lock.enter(intent, timeout)?;
         let base = self.shared().queue.published().version;
         let ticket = Ticket { engine: self.clone(), intent, base };
         self.shared().queue.require_open().map(|()| ticket)
+    }
+
+    /// Brings files of an earlier format up to date, before the first write. That is a checkpoint, and as safe.
+    fn upgrade(&self) -> Result<()> {
+        let shared = self.shared();
+        if shared.may_be_outdated.load(Acquire) {
+            if shared.queue.extent().outdated_version.is_some() {
+                checkpoint::run_now(shared, None)
+                    .map_err(|error| error.in_context("cannot upgrade the database's files"))?;
+            }
+            shared.may_be_outdated.store(false, Release);
+        }
+        Ok(())
     }
 
     fn require_writable(&self) -> Result<()> {
@@ -276,7 +295,7 @@ impl Engine {
         let queue = &self.shared().queue;
         let extent = queue.extent();
         StorageInfo {
-            format_version: FORMAT_VERSION,
+            format_version: extent.outdated_version.unwrap_or(FORMAT_VERSION),
             commits: queue.published().commits,
             snapshot_bytes: extent.snapshot_bytes,
             log_bytes: extent.log_bytes.iter().sum(),

@@ -1,50 +1,58 @@
-//! Builds a whole index as one run.
+//! Builds an index from its tables, whole or for some keys.
 
 use std::sync::Arc;
 
 use crate::error::Result;
 use crate::execute::budget::Budget;
-use crate::plan::edges::{Edges, RolePair};
+use crate::plan::edges::Edges;
 use crate::plan::slot::type_word;
 use crate::schema::TypeId;
-use crate::store::{Direction, Run, RunView, TableKey, Version, Words};
-use crate::value::Word;
+use crate::store::{Direction, Paths, RolePair, Run, TableKey, Version, Words};
 
 /// The pairs and the arrays that sort them.
-const BYTES_PER_PAIR: usize = 32;
+const BYTES_PER_PATH: usize = 32;
 
-pub(super) fn run(
+/// The whole index as one run, with the count of its paths if it is an adjacency.
+pub(super) fn whole(
     edges: &Edges,
     direction: Direction,
     version: &Version,
     budget: &Arc<Budget>,
-) -> Result<Run> {
-    let (mut from, mut to) = (Vec::new(), Vec::new());
-    let mut charge = budget.charge();
+) -> Result<(Run, usize)> {
+    let (mut runs, mut count, mut charge) = (Vec::new(), 0usize, budget.charge());
     match edges {
         Edges::Stored(tables) => {
-            let runs: Result<Vec<Run>> =
-                tables.iter().map(|&key| version.table(key).flat(direction)).collect();
-            return Run::union(&runs?);
+            for table in tables.iter().map(|&key| version.table(key)) {
+                runs.push(table.flat(direction)?);
+                budget.check()?;
+            }
         }
         Edges::Adjacent(pairs) => {
             for &pair in pairs {
-                let [first, second] = players(pair, version)?;
-                let (first, second) = (first.view()?, second.view()?);
-                charge.add(joined(first, second).saturating_mul(BYTES_PER_PAIR))?;
-                adjacent(first, second, pair.from == pair.to, &mut from, &mut to);
+                let paths =
+                    paths(if direction == Direction::Forward { pair } else { pair.reversed() }, version)?;
+                count = count.saturating_add(paths.count()?);
+                charge.set(count.saturating_mul(BYTES_PER_PATH))?;
+                runs.push(paths.ends()?);
                 budget.check()?;
             }
         }
         Edges::Instances(types) => {
             for &id in types {
-                instances(version, id)?.view()?.values.append_to(&mut from);
-                to.resize(from.len(), type_word(id));
+                let typed = instances(version, id)?.with_value(type_word(id))?;
+                runs.push(if direction == Direction::Forward { typed } else { typed.transpose()? });
             }
         }
-        Edges::Types(pairs) => (from, to) = pairs.iter().copied().unzip(),
+        Edges::Types(pairs) => {
+            let (from, to): (Vec<_>, Vec<_>) = pairs.iter().copied().unzip();
+            runs.push(if direction == Direction::Forward {
+                Run::from_pairs(&from, &to)?
+            } else {
+                Run::from_pairs(&to, &from)?
+            });
+        }
     }
-    if direction == Direction::Forward { Run::from_pairs(&from, &to) } else { Run::from_pairs(&to, &from) }
+    Ok((Run::union(&runs)?, count))
 }
 
 /// The instances of one exact type, as a set of single words.
@@ -56,117 +64,67 @@ pub(super) fn instances(version: &Version, id: TypeId) -> Result<Run> {
     }
 }
 
+fn paths(pair: RolePair, version: &Version) -> Result<Paths> {
+    let [from, to] = pair.tables().map(|key| version.table(key).flat(Direction::Forward));
+    Ok(Paths::new(pair, [from?, to?]))
+}
+
 /// Whether the index is not much larger than its tables. A relation with very many players makes it so.
 pub(super) fn is_compact(edges: &Edges, version: &Version) -> Result<bool> {
     let Edges::Adjacent(pairs) = edges else { return Ok(true) };
     for &pair in pairs {
-        let [first, second] = players(pair, version)?;
-        if !joins_compactly(&first, &second)? {
-            return Ok(false);
+        if !pair.tables().iter().any(|&key| version.table(key).is_single_valued(Direction::Forward)) {
+            let paths = paths(pair, version)?;
+            if !paths.is_compact(paths.count()?) {
+                return Ok(false);
+            }
         }
     }
     Ok(true)
-}
-
-/// The number of pairs in an adjacency, counting each once for each relation that makes it.
-pub(super) fn with_repeats(edges: &Edges, version: &Version) -> Result<usize> {
-    let Edges::Adjacent(pairs) = edges else { return Ok(0) };
-    let mut total = 0;
-    for &pair in pairs {
-        let [first, second] = players(pair, version)?;
-        let others = usize::from(pair.from == pair.to);
-        for_each_relation(first.view()?, second.view()?, |ours, theirs| {
-            total += ours.len() * (theirs.len() - others)
-        });
-    }
-    Ok(total)
 }
 
 /// The part of an index that has some keys, which ascend. The store finds many keys faster than each by itself.
 pub(super) fn part(
     edges: &Edges,
     direction: Direction,
-    keys: &[Word],
+    keys: Words,
     version: &Version,
 ) -> Result<Option<Run>> {
-    let keys = Words::Wide(keys);
-    match edges {
-        Edges::Stored(tables) => {
-            let runs: Result<Vec<Run>> =
-                tables.iter().map(|&key| version.table(key).select(direction, keys)).collect();
-            Run::union(&runs?).map(Some)
+    let runs: Result<Vec<Run>> = match (edges, direction) {
+        (Edges::Stored(tables), _) => {
+            tables.iter().map(|&key| version.table(key).select(direction, keys)).collect()
         }
-        Edges::Adjacent(pairs) => {
-            let (mut from, mut to) = (Vec::new(), Vec::new());
-            for &pair in pairs {
-                let [near, far] =
-                    if direction == Direction::Forward { pair } else { pair.reversed() }.tables();
-                let near = version.table(near).select(Direction::Reverse, keys)?.transpose()?;
-                let far = version.table(far).select(Direction::Forward, near.view()?.keys)?;
-                if !joins_compactly(&near, &far)? {
-                    return Ok(None);
-                }
-                adjacent(near.view()?, far.view()?, pair.from == pair.to, &mut from, &mut to);
-            }
-            Run::from_pairs(&from, &to).map(Some)
+        (Edges::Adjacent(pairs), _) => return adjacent_to(pairs, direction, keys, version),
+        (Edges::Instances(types), Direction::Forward) => {
+            let existing = |id: TypeId| match version.schema().kind(id).is_object() {
+                true => version.table(TableKey::Instances(id)).select(direction, keys),
+                false => version.existing_attributes(id, keys),
+            };
+            types.iter().map(|&id| existing(id)?.with_value(type_word(id))).collect()
         }
-        Edges::Instances(_) | Edges::Types(_) => Ok(None),
-    }
+        _ => return Ok(None),
+    };
+    Run::union(&runs?).map(Some)
 }
 
-fn joins_compactly(first: &Run, second: &Run) -> Result<bool> {
-    Ok(joined(first.view()?, second.view()?) <= 8 * (first.len() + second.len()) + (1 << 16))
-}
-
-fn players(pair: RolePair, version: &Version) -> Result<[Run; 2]> {
-    let [first, second] = pair.tables().map(|key| version.table(key).flat(Direction::Forward));
-    Ok([first?, second?])
-}
-
-/// At least the number of pairs that [`adjacent`] gives.
-fn joined(first: RunView, second: RunView) -> usize {
-    if first.starts.is_none() || second.starts.is_none() {
-        return first.values.len().max(second.values.len());
-    }
-    let mut total: usize = 0;
-    for_each_relation(first, second, |ours, theirs| total = total.saturating_add(ours.len() * theirs.len()));
-    total
-}
-
-fn adjacent(first: RunView, second: RunView, same_role: bool, from: &mut Vec<Word>, to: &mut Vec<Word>) {
-    if let (Words::Range { first: start, count }, Words::Range { first: other_start, count: other_count }) =
-        (first.keys, second.keys)
-        && (start, count) == (other_start, other_count)
-        && first.starts.is_none()
-        && second.starts.is_none()
-        && !same_role
-    {
-        first.values.append_to(from);
-        return second.values.append_to(to);
-    }
-    for_each_relation(first, second, |ours, theirs| {
-        ours.for_each(|ours| {
-            theirs.for_each(|theirs| {
-                if !(same_role && ours == theirs) {
-                    from.push(ours);
-                    to.push(theirs);
-                }
-            });
-        });
-    });
-}
-
-/// Visits the two lists of players of each relation that is in both runs.
-fn for_each_relation<'a>(
-    first: RunView<'a>,
-    second: RunView<'a>,
-    mut visit: impl FnMut(Words<'a>, Words<'a>),
-) {
-    let mut at = 0;
-    first.for_each_key(|relation, ours| {
-        at = second.keys.rank_from(at, relation);
-        if at < second.keys.len() && second.keys.get(at) == relation {
-            visit(ours, second.values.slice(second.span(at)));
+/// The part of an adjacency that has some players as its keys, unless it is not compact.
+pub(super) fn adjacent_to(
+    pairs: &[RolePair],
+    direction: Direction,
+    players: Words,
+    version: &Version,
+) -> Result<Option<Run>> {
+    let mut runs = Vec::new();
+    for &pair in pairs {
+        let pair = if direction == Direction::Forward { pair } else { pair.reversed() };
+        let [near, far] = pair.tables().map(|key| version.table(key));
+        let near = near.select(Direction::Reverse, players)?.transpose()?;
+        let far = far.select(Direction::Forward, near.key_set()?.members()?)?;
+        let paths = Paths::new(pair, [near, far]);
+        if !paths.is_compact(paths.count()?) {
+            return Ok(None);
         }
-    });
+        runs.push(paths.ends()?);
+    }
+    Run::union(&runs).map(Some)
 }

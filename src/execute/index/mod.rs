@@ -1,180 +1,190 @@
 //! Reads the sets of pairs that a plan names.
 //!
-//! A few keys are probed in the tables themselves. Once an index has been probed for a fair share of its
-//! size, it is built as one flat run with a direct way to each key, and kept until one of its tables changes.
+//! There are three ways, and each look-up takes the cheapest that has paid for itself:
+//!
+//! 1. A few keys are [probed](probe) in the tables themselves.
+//! 2. More are read from a [base and a delta](layered). The [base] is runs that the store holds, or else an index that
+//!    was built before some writes.
+//! 3. Where there is no base, or it has many parts, the index is [built](build) as one run and [cached](cache).
 
+mod base;
 mod build;
 mod cache;
-mod flat;
+mod layered;
+mod lists;
 mod probe;
 
-use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 pub(super) use self::cache::Cache;
-use self::cache::Shared;
-use self::flat::Flat;
-use super::context::Context;
-use super::operator::Scope;
+use self::cache::Cached;
+pub(super) use self::layered::{Index, Unit};
+pub(super) use self::lists::{ListWords, Lists, Pieces};
+pub(super) use self::probe::Surroundings;
 use crate::error::Result;
-use crate::plan::edges::{Edges, IndexId};
-use crate::store::{Direction, Run, Words};
+use crate::plan::edges::{Catalogue, Edges, Entry, IndexId};
+pub(super) use crate::store::Span;
+use crate::store::{Bounds, Direction, Run};
 use crate::value::Word;
 
 /// This many probes are too few to be worth a look in the cache.
 const FEW_PROBES: usize = 16;
 
-/// Where one row's list lies among some words.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Span {
-    pub start: u32,
-    pub end: u32,
-}
-
-impl Span {
-    #[inline]
-    pub fn new(start: usize, end: usize) -> Self {
-        Self { start: start as u32, end: end as u32 }
-    }
-
-    #[inline]
-    pub fn len(self) -> usize {
-        (self.end - self.start) as usize
-    }
-
-    #[inline]
-    pub fn range(self) -> std::ops::Range<usize> {
-        self.start as usize..self.end as usize
-    }
-}
-
-/// A sorted list of words for each row.
-pub(super) struct Lists {
-    pub spans: Vec<Span>,
-    pub words: ListWords,
-}
-
-pub(super) enum ListWords {
-    Run(Run),
-    Owned(Vec<Word>),
-}
-
-impl ListWords {
-    pub fn get(&self) -> Result<Words<'_>> {
-        match self {
-            Self::Run(run) => Ok(run.view()?.values),
-            Self::Owned(words) => Ok(Words::Wide(words)),
-        }
-    }
-}
+/// What a probe costs, in pairs that building an index could copy meanwhile.
+const COST_OF_PROBE: usize = 32;
 
 /// One query's use of an index.
 #[derive(Default)]
-pub(super) struct Index {
+pub(super) struct IndexUse {
     probed: AtomicUsize,
-    shared: OnceLock<Arc<Shared>>,
+    cached: OnceLock<Arc<Cached>>,
 }
 
-impl Context {
-    fn canonical(&self, id: IndexId) -> IndexId {
-        let symmetric = self.job.plan.catalogue.get(id.edges).symmetric;
-        if symmetric { IndexId { direction: Direction::Forward, ..id } } else { id }
-    }
-
-    fn edges(&self, id: IndexId) -> &Edges {
-        &self.job.plan.catalogue.get(id.edges).edges
-    }
-
-    fn shared(&self, id: IndexId) -> &Shared {
-        let entry = self.job.plan.catalogue.get(id.edges);
-        self.indexes[id.number()]
-            .shared
-            .get_or_init(|| self.job.runtime.indexes.get(entry, id.direction, &self.version))
-    }
+/// An index, with all that it takes to read it.
+#[derive(Clone, Copy)]
+pub(super) struct Reader<'a> {
+    entry: &'a Entry,
+    direction: Direction,
+    used: &'a IndexUse,
+    within: Surroundings<'a>,
 }
 
-impl Scope<'_> {
+impl<'a> Reader<'a> {
+    pub fn new(
+        id: IndexId,
+        catalogue: &'a Catalogue,
+        uses: &'a [IndexUse],
+        within: Surroundings<'a>,
+    ) -> Self {
+        let entry = catalogue.get(id.edges);
+        let id = if entry.symmetric { IndexId { direction: Direction::Forward, ..id } } else { id };
+        Self { entry, direction: id.direction, used: &uses[id.number()], within }
+    }
+
+    fn cached(self) -> &'a Cached {
+        self.used
+            .cached
+            .get_or_init(|| self.within.runtime.indexes.get(self.entry, self.direction, self.within.version))
+    }
+
+    fn layered(self) -> Result<Option<&'a Arc<Index>>> {
+        Ok(self.cached().layered(self.entry, self.direction, self.within.version)?.map(|(index, _)| index))
+    }
+
     /// The list of each key.
-    pub fn lists(self, id: IndexId, keys: &[Word]) -> Result<Lists> {
-        let id = self.canonical(id);
-        match self.flat_if_worthwhile(id, keys.len())? {
-            Some(flat) => Ok(Lists { spans: flat.spans(keys)?, words: ListWords::Run(flat.run.clone()) }),
-            None => {
-                let (lists, words) = probe::lists(self.edges(id), id.direction, keys, self)?;
-                self.note_probes(id, words / 8);
-                Ok(lists)
-            }
+    pub fn lists(self, keys: &[Word]) -> Result<Lists> {
+        let Some(index) = self.index_for(keys.len())? else {
+            let (lists, words) = probe::lists(&self.entry.edges, self.direction, keys, self.within)?;
+            self.note_probes(keys.len() + words / 8);
+            return Ok(lists);
+        };
+        let (lists, is_spread) = index.lists(keys)?;
+        if is_spread {
+            self.cached().wasted.fetch_add(keys.len(), Relaxed);
         }
+        Ok(lists)
     }
 
     /// The one word in the list of each key, if that is quick to find. It is only a short cut past `lists`.
-    pub fn sole_values(self, id: IndexId, keys: &[Word]) -> Result<Option<Vec<Word>>> {
-        let shared = self.indexes[self.canonical(id).number()].shared.get();
-        shared.and_then(|shared| shared.flat.get()).map_or(Ok(None), |flat| flat.sole_values(keys))
+    pub fn sole_values(self, keys: &[Word]) -> Result<Option<Vec<Word>>> {
+        if keys.len() <= FEW_PROBES && self.used.cached.get().is_none() {
+            return Ok(None);
+        }
+        self.index_for(keys.len())?.map_or(Ok(None), |index| index.sole_values(keys))
     }
 
     /// The whole index.
-    pub fn whole(self, id: IndexId) -> Result<Run> {
-        let id = self.canonical(id);
-        let (shared, job) = (self.shared(id), &self.job);
-        let whole = || shared.whole(self.edges(id), id.direction, &self.version, &job.budget);
-        if self.in_task || shared.flat.get().is_some() {
-            whole()
-        } else {
-            job.runtime.install(shared.size, whole)
-        }
+    pub fn whole(self) -> Result<Arc<Index>> {
+        let ready =
+            if self.cached().flat().is_some() || self.is_worth_building() { None } else { self.layered()? };
+        ready.map_or_else(|| self.build(), Ok).cloned()
     }
 
-    /// A run that has at least the pairs whose keys lie in the ranges.
-    pub fn covering(self, id: IndexId, ranges: &[RangeInclusive<Word>]) -> Result<Run> {
-        let Edges::Stored(tables) = self.edges(id) else { return self.whole(id) };
+    /// An index that has at least the pairs whose keys lie in the ranges.
+    pub fn covering(self, ranges: &[Bounds]) -> Result<Arc<Index>> {
+        let Edges::Stored(tables) = &*self.entry.edges else { return self.whole() };
         // A range may be as large as the table, so it counts as many probes.
-        if ranges.len() > FEW_PROBES || self.flat_if_worthwhile(id, FEW_PROBES + 1)?.is_some() {
-            return self.whole(id);
+        if ranges.len() > FEW_PROBES || self.index_for(FEW_PROBES + 1)?.is_some() {
+            return self.whole();
         }
         let mut runs = Vec::new();
-        for table in tables.iter().map(|&key| self.version.table(key)) {
-            for range in ranges {
-                runs.push(table.range(id.direction, range.clone())?);
+        for table in tables.iter().map(|&key| self.within.version.table(key)) {
+            for &range in ranges {
+                runs.push(table.range(self.direction, range)?);
             }
         }
         let run = Run::union(&runs)?;
-        self.note_probes(id, run.len());
-        Ok(run)
+        self.note_probes(FEW_PROBES + 1 + run.len() / 8);
+        Ok(Arc::new(Index::flat(run)))
     }
 
-    fn note_probes(self, id: IndexId, probes: usize) {
-        if self.indexes[id.number()].probed.fetch_add(probes, Relaxed) + probes > FEW_PROBES {
-            self.shared(id).probed.fetch_add(probes, Relaxed);
+    /// If its keys are the values of attributes: the number of pairs, and whether all its tables can be searched by them.
+    pub fn by_value(self) -> Option<(usize, bool)> {
+        let (Edges::Stored(keys), Direction::Reverse) = (&*self.entry.edges, self.direction) else {
+            return None;
+        };
+        let tables = || keys.iter().map(|&key| self.within.version.table(key));
+        let is_indexed = || tables().all(|table| table.is_indexed(Direction::Reverse));
+        keys.first()?.is_ownership().then(|| (tables().map(|table| table.len()).sum(), is_indexed()))
+    }
+
+    fn note_probes(self, probes: usize) {
+        if self.used.probed.fetch_add(probes, Relaxed) + probes > FEW_PROBES {
+            self.cached().wasted.fetch_add(probes * COST_OF_PROBE, Relaxed);
         }
     }
 
-    fn flat_if_worthwhile(&self, id: IndexId, probes: usize) -> Result<Option<&Flat>> {
-        let (index, index_after) = (&self.indexes[id.number()], self.job.runtime.tuning.index_after);
-        if let Some(flat) = index.shared.get().and_then(|shared| shared.flat.get()) {
-            return Ok(Some(flat));
-        }
-        self.note_probes(id, probes);
-        let always = index_after == 0.0 || matches!(self.edges(id), Edges::Types(_));
-        if !always && index.probed.load(Relaxed) <= FEW_PROBES {
+    fn is_worth_building(self) -> bool {
+        let (cached, patience) =
+            (self.cached(), self.within.runtime.tuning.index_after * COST_OF_PROBE as f64);
+        cached.wasted.load(Relaxed) as f64 >= cached.size as f64 * patience
+    }
+
+    /// The index to use for so many look-ups, unless probing is cheaper.
+    fn index_for(self, keys: usize) -> Result<Option<&'a Arc<Index>>> {
+        let index_after = self.within.runtime.tuning.index_after;
+        let is_eager = index_after == 0.0 || matches!(*self.entry.edges, Edges::Types(_));
+        if !is_eager
+            && self.used.cached.get().is_none()
+            && self.used.probed.load(Relaxed) + keys <= FEW_PROBES
+        {
             return Ok(None);
         }
-        let shared = self.shared(id);
-        // Each `given` row is likely to come this way.
-        let expected = shared.probed.load(Relaxed).max(self.job.given_rows);
-        let worthwhile = always || expected as f64 >= shared.size as f64 * index_after;
-        if shared.flat.get().is_none() && worthwhile && !shared.claimed.swap(true, Relaxed) {
-            let build = || {
-                if build::is_compact(self.edges(id), &self.version)? {
-                    self.whole(id).map(drop)
-                } else {
-                    Ok(())
+        let cached = self.cached();
+        let mut ready = cached.flat();
+        if ready.is_none() {
+            ready = self.layered()?;
+            let is_wanted = match ready {
+                Some(index) => !index.is_flat() && self.is_worth_building(),
+                None => {
+                    self.is_worth_building()
+                        || keys.max(self.within.given_rows) as f64 >= cached.size as f64 * index_after
                 }
             };
-            // A query that runs out of time or memory must not keep others from building it.
-            build().inspect_err(|_| shared.claimed.store(false, Relaxed))?;
+            if is_wanted && !cached.is_claimed.swap(true, Relaxed) {
+                let is_compact = ready
+                    .map_or_else(|| build::is_compact(&self.entry.edges, self.within.version), |_| Ok(true));
+                let built = is_compact.and_then(|is_compact| is_compact.then(|| self.build()).transpose());
+                // A query that runs out of time or memory must not keep others from building it.
+                ready = built.inspect_err(|_| cached.is_claimed.store(false, Relaxed))?;
+            }
         }
-        Ok(shared.flat.get())
+        // An index in a file is verified whole before it is read, which a few keys do not pay for.
+        Ok(ready.filter(|index| {
+            index.is_worth_verifying(keys.max(self.within.given_rows))
+                || index.is_worth_verifying(cached.look_ups.fetch_add(keys, Relaxed) + keys)
+        }))
+    }
+
+    fn build(self) -> Result<&'a Arc<Index>> {
+        let (cached, Surroundings { version, runtime, budget, in_task, .. }) = (self.cached(), self.within);
+        if let Some(flat) = cached.flat() {
+            return Ok(flat);
+        }
+        let build = || cached.build(self.entry, self.direction, version, budget);
+        let built = if in_task { build() } else { runtime.install(cached.size, build) };
+        runtime.indexes.shrink_to(budget.for_indexes());
+        built
     }
 }

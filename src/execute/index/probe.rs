@@ -1,51 +1,67 @@
 //! Finds the lists of a few keys in the tables themselves, with no index built.
 
-use super::flat::Flat;
-use super::{ListWords, Lists, Span, build};
+use std::sync::Arc;
+
+use super::build;
+use super::layered::Index;
+use super::lists::{ListWords, Lists};
 use crate::error::Result;
-use crate::execute::operator::Scope;
+use crate::execute::budget::Budget;
+use crate::execute::runtime::Runtime;
 use crate::plan::edges::Edges;
 use crate::plan::slot::type_word;
-use crate::store::{Direction, Version};
+use crate::store::{Direction, Span, Version, Words};
 use crate::value::Word;
 
 /// More keys than this are sorted, and found in one pass over each run.
 const FEWEST_AT_ONCE: usize = 64;
+
+/// The query for which an index is read.
+#[derive(Clone, Copy)]
+pub(in crate::execute) struct Surroundings<'a> {
+    pub version: &'a Version,
+    pub runtime: &'a Runtime,
+    pub budget: &'a Arc<Budget>,
+    /// Each `given` row is likely to come to each index.
+    pub given_rows: usize,
+    pub in_task: bool,
+}
 
 /// The lists, and how many words were read for them.
 pub(super) fn lists(
     edges: &Edges,
     direction: Direction,
     keys: &[Word],
-    scope: Scope,
+    Surroundings { version, runtime, budget, .. }: Surroundings,
 ) -> Result<(Lists, usize)> {
-    if keys.len() > FEWEST_AT_ONCE.min(scope.batch_rows() / 2) {
+    let batch_rows = runtime.tuning.batch_rows;
+    if keys.len() > FEWEST_AT_ONCE.min(batch_rows / 2) {
         let mut sorted = keys.to_vec();
         sorted.sort_unstable();
         sorted.dedup();
-        if let Some(run) = build::part(edges, direction, &sorted, &scope.version)? {
-            let (spans, read) = (Flat::new(run.clone()).spans(keys)?, run.len());
-            return Ok((Lists { spans, words: ListWords::Run(run) }, read));
+        if let Some(run) = build::part(edges, direction, Words::Wide(&sorted), version)? {
+            let index = Index::flat(run);
+            return Ok((index.lists(keys)?.0, index.len()));
         }
     }
     let (mut words, mut spans) = (Vec::new(), Vec::<Span>::with_capacity(keys.len()));
-    let (mut list, mut charge) = (Vec::new(), scope.job.budget.charge());
+    let (mut list, mut charge) = (Vec::new(), budget.charge());
     for (row, &key) in keys.iter().enumerate() {
         if row > 0 && keys[row - 1] == key {
             spans.push(spans[row - 1]);
             continue;
         }
         list.clear();
-        probe(edges, direction, key, &scope.version, &mut list)?;
+        probe(edges, direction, key, version, &mut list)?;
         if !list.is_sorted_by(|a, b| a < b) {
             list.sort_unstable();
             list.dedup();
         }
         spans.push(Span::new(words.len(), words.len() + list.len()));
         words.extend_from_slice(&list);
-        if list.len() > scope.batch_rows() {
+        if list.len() > batch_rows {
             charge.set(words.capacity() * size_of::<Word>())?;
-            scope.job.budget.check()?;
+            budget.check()?;
         }
     }
     let read = words.len();

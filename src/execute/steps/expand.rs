@@ -5,24 +5,24 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::execute::batch::{Batch, Row, rows_where};
-use crate::execute::index::{ListWords, Span};
+use crate::execute::index::{Index, ListWords, Pieces, Span, Unit};
 use crate::execute::operator::{Output, Rows, Scope};
 use crate::plan::slot::Slot;
-use crate::store::{Run, RunView, Words};
+use crate::store::{Run, Words};
 use crate::value::Word;
 
 /// What lies at the positions, and the slots that receive it.
 pub(in crate::execute) enum Supply {
     Words(Slot, ListWords),
-    /// The positions are those of the run's values.
+    /// The positions are those of a [span](Index::span) of pairs.
     Pairs {
-        run: Run,
+        index: Arc<Index>,
         key: Slot,
-        value: Slot,
+        value: Option<Slot>,
     },
-    /// The positions are those of the run's keys. Keys with no values are left out.
+    /// The positions are those of a span of keys. Keys with no values are left out.
     Keys {
-        run: Run,
+        index: Arc<Index>,
         key: Slot,
     },
     Rows(Arc<Batch>),
@@ -34,39 +34,28 @@ enum Positions {
 }
 
 impl Positions {
-    fn read(&self, words: Words) -> Vec<Word> {
+    fn read(&self, words: &Pieces) -> Vec<Word> {
         match self {
-            Self::Consecutive(range) => words.slice(range.clone()).to_vec(),
+            Self::Consecutive(range) => words.list(range.clone()).to_vec(),
             Self::Scattered(positions) => words.gather(positions),
         }
     }
 
-    /// The positions of the keys whose values lie at these positions.
-    fn of_keys(self, view: RunView, is_single_valued: bool) -> Self {
-        let Some(starts) = view.starts else { return self };
-        let key_at = |position: usize| starts.partition_point(|&start| start as usize <= position) - 1;
-        Self::Scattered(match self {
-            Self::Consecutive(range) => {
-                let first = key_at(range.start);
-                if is_single_valued && starts.get(first + range.len()) == Some(&(range.end as u32)) {
-                    return Self::Consecutive(first..first + range.len());
-                }
-                let mut keys = vec![0; range.len()];
-                for (key, &start) in starts
-                    .iter()
-                    .enumerate()
-                    .skip(first)
-                    .take_while(|&(_, &start)| (start as usize) < range.end)
-                {
-                    keys[(start as usize).saturating_sub(range.start)] = key as Row;
-                }
-                spread(&mut keys);
-                keys
-            }
+    /// Visits what an index has at the positions, in order: each time a run, and a range in it.
+    fn visit(
+        &self,
+        index: &Index,
+        unit: Unit,
+        mut visit: impl FnMut(&Run, Range<usize>) -> Result<()>,
+    ) -> Result<()> {
+        match self {
+            Self::Consecutive(range) => index.read(range.clone(), unit, visit),
             Self::Scattered(positions) => {
-                positions.iter().map(|&position| key_at(position as usize) as Row).collect()
+                positions.chunk_by(|position, next| position + 1 == *next).try_for_each(|near| {
+                    index.read(near[0] as usize..near[0] as usize + near.len(), unit, &mut visit)
+                })
             }
-        })
+        }
     }
 }
 
@@ -81,31 +70,42 @@ fn spread(numbers: &mut [Row]) {
 
 impl Supply {
     fn bind(&self, mut batch: Batch, positions: Positions, dead: &[Slot]) -> Result<Batch> {
-        let mut set = |slot: Slot, positions: &Positions, words: Words| {
-            if !dead.contains(&slot) {
-                batch.set(slot, positions.read(words));
-            }
-        };
+        let is_live = |slot: &Slot| !dead.contains(slot);
         match self {
-            Self::Words(slot, words) => set(*slot, &positions, words.get()?),
-            Self::Pairs { run, key, value } => {
-                let view = run.view()?;
-                set(*value, &positions, view.values);
-                if !dead.contains(key) {
-                    set(*key, &positions.of_keys(view, run.is_single_valued()), view.keys);
+            Self::Words(slot, words) if is_live(slot) => batch.set(*slot, positions.read(&words.get()?)),
+            Self::Words(..) => {}
+            Self::Pairs { index, key, value } => {
+                if is_live(key) {
+                    let mut keys = Vec::with_capacity(batch.len());
+                    positions.visit(index, Unit::Pairs, |run, at| {
+                        run.keys_view().map(|view| view.append_keys(at, &mut keys))
+                    })?;
+                    batch.set(*key, keys);
+                }
+                if let Some(value) = value.filter(is_live) {
+                    let mut values = Vec::with_capacity(batch.len());
+                    positions.visit(index, Unit::Pairs, |run, at| {
+                        run.values(at).map(|at| at.append_to(&mut values))
+                    })?;
+                    batch.set(value, values);
                 }
             }
-            Self::Keys { run, key } => {
-                let view = run.view()?;
-                set(*key, &positions, view.keys);
-                if run.distinct_keys() < view.keys.len() {
-                    let indexes = positions.read(Words::Range { first: 0, count: view.keys.len() });
-                    let rows = rows_where(indexes.iter().map(|&index| !view.span(index as usize).is_empty()));
-                    return Ok(batch.keep(&rows, &[]));
-                }
+            Self::Keys { index, key } => {
+                let (mut keys, mut has_values) =
+                    (Vec::with_capacity(batch.len()), Vec::with_capacity(batch.len()));
+                positions.visit(index, Unit::Keys, |run, indexes| {
+                    let view = run.keys_view()?;
+                    view.keys.slice(indexes.clone()).append_to(&mut keys);
+                    has_values.extend(indexes.map(|index| !view.span(index).is_empty()));
+                    Ok(())
+                })?;
+                batch.set(*key, keys);
+                return Ok(batch.keep(&rows_where(has_values.into_iter()), &[]));
             }
             Self::Rows(rows) => {
-                rows.slots().for_each(|slot| set(slot, &positions, Words::Wide(rows.column(slot))))
+                for slot in rows.slots().filter(is_live) {
+                    batch.set(slot, positions.read(&Words::Wide(rows.column(slot)).into()));
+                }
             }
         }
         Ok(batch)

@@ -1,14 +1,16 @@
 //! Binds one more slot, or counts its values, from the lists that the bound slots lead to.
 
+use super::expand::{Supply, expand};
 use super::intersect::Intersection;
 use super::search::contains_each;
 use super::summarise::apply_summary;
-use super::{Supply, expand};
+use super::value_scan::{is_common, scan_by_value};
 use crate::error::Result;
 use crate::execute::batch::Batch;
 use crate::execute::index::{ListWords, Lists, Span};
 use crate::execute::operator::{Output, Scope};
 use crate::plan::step::{Extend, List, Step};
+use crate::store::Bounds;
 use crate::value::Word;
 
 pub(in crate::execute) fn extend(
@@ -19,13 +21,28 @@ pub(in crate::execute) fn extend(
 ) -> Result<Output> {
     if let ([list], [], [], None) =
         (&extend.lists[..], &extend.excluded[..], &extend.unequal[..], extend.summary)
-        && let Some(values) = scope.sole_values(list.index, batch.column(list.key))?
     {
-        batch.set(extend.slot, values);
-        return Ok(Output::Batch(batch));
+        let (index, keys) = (scope.index(list.index), batch.column(list.key));
+        if let (&[value], Some((pairs, false))) = (keys, index.by_value())
+            && is_common(step, pairs)
+        {
+            batch.repeats |= extend.hidden;
+            return scan_by_value(
+                list.index,
+                Bounds::only(value),
+                [None, Some(extend.slot)],
+                step,
+                batch,
+                scope,
+            );
+        }
+        if let Some(values) = index.sole_values(keys)? {
+            batch.set(extend.slot, values);
+            return Ok(Output::Batch(batch));
+        }
     }
     let find = |lists: &[List]| -> Result<Vec<Lists>> {
-        lists.iter().map(|list| scope.lists(list.index, batch.column(list.key))).collect()
+        lists.iter().map(|list| scope.index(list.index).lists(batch.column(list.key))).collect()
     };
     let (mut lists, excluded) = (find(&extend.lists)?, find(&extend.excluded)?);
     let unequal = batch.columns(&extend.unequal);
@@ -63,7 +80,7 @@ fn lengths(lists: &Lists, unequal: &[&[Word]]) -> Result<Vec<u64>> {
     let words = lists.words.get()?;
     let mut counts: Vec<u64> = lists.spans.iter().map(|span| span.len() as u64).collect();
     for (position, column) in unequal.iter().enumerate() {
-        let mut found = contains_each(words, &lists.spans, column);
+        let mut found = contains_each(&words, &lists.spans, column);
         for earlier in &unequal[..position] {
             found.iter_mut().zip(earlier.iter().zip(*column)).for_each(|(found, (a, b))| *found &= a != b);
         }

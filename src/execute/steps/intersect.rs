@@ -5,7 +5,7 @@
 //! each test is then a single read.
 
 use crate::error::Result;
-use crate::execute::index::{Lists, Span};
+use crate::execute::index::{Lists, Pieces, Span};
 use crate::execute::operator::Scope;
 use crate::store::Words;
 use crate::value::Word;
@@ -25,7 +25,7 @@ pub(super) struct Intersection<'a> {
 }
 
 struct Side<'a> {
-    words: Words<'a>,
+    words: Pieces<'a>,
     spans: &'a [Span],
     /// The list that is in the bitmap, counted from its first word.
     marked: Span,
@@ -81,7 +81,7 @@ impl<'a> Intersection<'a> {
 
 impl<'a> Side<'a> {
     fn list(&self, row: usize) -> Words<'a> {
-        self.words.slice(self.spans[row].range())
+        self.words.list(self.spans[row].range())
     }
 
     /// Whether the row's list is marked, or the next rows have the same one.
@@ -124,12 +124,12 @@ impl<'a> Side<'a> {
         if span == self.marked {
             return;
         }
-        let old = self.words.slice(std::mem::replace(&mut self.marked, span).range());
+        let old = self.words.list(std::mem::replace(&mut self.marked, span).range());
         old.for_each(|word| self.bitmap[((word - old.get(0)) / 64) as usize] = 0);
         let needed = ((last - first) / 64) as usize + 2;
         self.bitmap.resize(needed.max(self.bitmap.len()), 0);
         self.words
-            .slice(span.range())
+            .list(span.range())
             .for_each(|word| self.bitmap[((word - first) / 64) as usize] |= 1 << ((word - first) % 64));
     }
 }

@@ -9,5 +9,6 @@ pub(super) mod nested;
 pub(super) mod scan;
 pub(super) mod search;
 pub(super) mod summarise;
+mod value_scan;
 
 pub(super) use self::expand::{Supply, expand};

@@ -1,18 +1,19 @@
-//! The write stages. Each takes in all its rows, and then makes each of its statements one call to the store.
+//! The write stages. Each takes in all its rows, and gives what it would if it ran for one row after another.
 
+mod edges;
 mod put;
 mod statement;
 
 use self::statement::{Effect, Writing};
 use super::WriteCounts;
-use super::batch::{Batch, Row, rows_where};
+use super::batch::{Batch, Row, gather, rows_where};
 use super::context::Job;
 use super::dictionary::{Locals, is_local};
 use crate::analyse::checked::{Action, WriteBlock};
 use crate::error::Result;
 use crate::plan::slot::{Holds, MISSING, Place, word_type};
 use crate::plan::stage::Write;
-use crate::store::Writer;
+use crate::store::{Earlier, Writer};
 use crate::value::{ValueType, Word};
 
 /// Runs a stage, and adds what it creates to the rows.
@@ -43,19 +44,44 @@ pub(super) fn stage(
 
 impl Writing<'_> {
     fn blocks(&mut self, blocks: &[WriteBlock], batch: &mut Batch) -> Result<()> {
+        // 1. Make and remove instances. A `try` block runs on a copy of the rows that have its variables.
+        let mut parts = Vec::with_capacity(blocks.len());
         for block in blocks {
             let tags = block.required.iter().filter_map(|&variable| self.job.plan.place(variable).tag);
             let tags: Vec<&[Word]> = tags.map(|tag| batch.column(tag)).collect();
             if !tags.iter().any(|tags| tags.contains(&MISSING)) {
                 self.block(block, batch)?;
+                parts.push(None);
                 continue;
             }
             let rows = rows_where((0..batch.len()).map(|row| tags.iter().all(|tags| tags[row] != MISSING)));
             let mut part = batch.select(&rows);
             self.block(block, &mut part)?;
             self.copy_created(std::slice::from_ref(block), &part, rows.iter().copied().zip(0..), batch);
+            parts.push(Some((part, rows)));
         }
-        Ok(())
+        let earlier = match self.effect {
+            Effect::Add => Earlier::Kept,
+            Effect::Replace => Earlier::Replaced,
+            Effect::Remove => return Ok(()),
+        };
+        // 2. Write the edges of all the blocks at once.
+        let mut statements = Vec::new();
+        for (block, part) in blocks.iter().zip(&parts) {
+            let (rows, origins) =
+                part.as_ref().map_or((&*batch, None), |(part, origins)| (part, Some(origins)));
+            for (write, span) in block.writes.iter().filter(|_| !rows.is_empty()) {
+                for mut stated in self.edges(write, *span, rows).map_err(|error| error.at(*span))? {
+                    if let Some(origins) = origins {
+                        stated.rows =
+                            Some(stated.rows.map_or_else(|| origins.clone(), |rows| gather(origins, &rows)));
+                    }
+                    statements.push(stated);
+                }
+            }
+        }
+        self.writer
+            .write_edges(&edges::in_row_order(statements, batch.len()), earlier, || self.job.budget.check())
     }
 
     /// Copies what some blocks created from rows of `part` to rows of `whole`. It is missing in the other rows,
@@ -105,8 +131,7 @@ pub(super) fn store_values(
                 .filter_map(|row| Some((value_type(row).filter(|&of| is_local(of, words[row]))?, row))),
         );
         for rows in local.chunk_by(|a, b| a.0 == b.0) {
-            let mut codes = Vec::new();
-            writer.intern(rows[0].0, rows.iter().map(|&(_, row)| locals.get(words[row])), &mut codes)?;
+            let codes = writer.intern(rows[0].0, rows.len(), |number| locals.get(words[rows[number].1]))?;
             rows.iter().zip(codes).for_each(|(&(_, row), code)| words[row] = code);
         }
         batch.set(place.word, words);

@@ -5,14 +5,15 @@ use std::collections::BTreeMap;
 
 use foldhash::HashSet;
 
+use super::edges::Stated;
 use crate::analyse::checked::{Expression, RoleSource, Term, TypeSet, TypeSource, Var, Write, WriteBlock};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, Span};
 use crate::execute::batch::{Batch, Row, gather};
 use crate::execute::context::Job;
 use crate::execute::given::Codes;
 use crate::plan::slot::{Holds, MISSING, Place, type_word, word_type};
-use crate::schema::TypeId;
-use crate::store::Writer;
+use crate::schema::{TypeId, Verb};
+use crate::store::{EdgeRows, Writer};
 use crate::value::{Column, Value, Word};
 
 /// What a stage does with the edges that it names.
@@ -72,6 +73,7 @@ fn refusal(message: String) -> Error {
 }
 
 impl Writing<'_> {
+    /// Runs a block's statements, but for those that add edges.
     pub fn block(&mut self, block: &WriteBlock, batch: &mut Batch) -> Result<()> {
         if batch.is_empty() {
             created(block)
@@ -110,31 +112,15 @@ impl Writing<'_> {
                 })
             }
             Write::Expect { variable, types } => self.expect(*variable, types, batch),
-            Write::Has { owner, attribute } => {
-                let (owners, values) = (self.words(*owner, batch)?, self.words(*attribute, batch)?);
-                let change = [Writer::add_has, Writer::replace_has, Writer::remove_has][self.effect as usize];
-                self.require_objects(*owner, batch)?;
-                self.own_types(*attribute, batch)?.iter().try_for_each(|group| {
-                    if self.writer.version().schema().value_type(group.id).is_none() {
-                        return Err(self.wrong_kind(group.id, "an attribute type"));
-                    }
-                    change(self.writer, group.id, &group.of(owners), &group.of(values)).map(drop)
-                })
-            }
-            Write::Links { relation, role, player } => {
-                let (relations, players) = (self.words(*relation, batch)?, self.words(*player, batch)?);
-                let change =
-                    [Writer::add_links, Writer::replace_links, Writer::remove_links][self.effect as usize];
-                [relation, player].iter().try_for_each(|&&variable| self.require_objects(variable, batch))?;
-                let roles = self.roles(role, relations, batch)?;
-                roles.iter().try_for_each(|group| {
-                    change(self.writer, group.id, &group.of(relations), &group.of(players)).map(drop)
-                })
-            }
+            Write::Has { .. } | Write::Links { .. } if self.effect == Effect::Remove => self
+                .edges(write, None, batch)?
+                .iter()
+                .try_for_each(|stated| self.writer.remove_edges(&stated.edges)),
+            Write::Has { .. } | Write::Links { .. } => Ok(()),
             Write::Remove(variable) => {
                 let words = self.words(*variable, batch)?;
                 if self.job.plan.place(*variable).holds == Holds::Object {
-                    return self.writer.remove_objects(words).map(drop);
+                    return self.writer.remove_objects(words);
                 }
                 for group in self.own_types(*variable, batch)? {
                     if self.writer.version().schema().kind(group.id).is_object() {
@@ -146,6 +132,38 @@ impl Writing<'_> {
                 Ok(())
             }
         }
+    }
+
+    /// The edges that a statement names, by their exact attribute type or role.
+    pub fn edges<'b>(&self, write: &Write, span: Option<Span>, batch: &'b Batch) -> Result<Vec<Stated<'b>>> {
+        let (verb, holders, values, groups) = match write {
+            Write::Has { owner, attribute } => {
+                let (owners, values) = (self.words(*owner, batch)?, self.words(*attribute, batch)?);
+                self.require_objects(*owner, batch)?;
+                let (groups, schema) = (self.own_types(*attribute, batch)?, self.writer.version().schema());
+                if let Some(other) = groups.iter().find(|group| schema.value_type(group.id).is_none()) {
+                    return Err(self.wrong_kind(other.id, "an attribute type"));
+                }
+                (Verb::Owns, owners, values, groups)
+            }
+            Write::Links { relation, role, player } => {
+                let (relations, players) = (self.words(*relation, batch)?, self.words(*player, batch)?);
+                [relation, player].iter().try_for_each(|&&variable| self.require_objects(variable, batch))?;
+                (Verb::Relates, relations, players, self.roles(role, relations, batch)?)
+            }
+            _ => return Ok(Vec::new()),
+        };
+        let stated = |group: Group| Stated {
+            edges: EdgeRows {
+                verb,
+                target: group.id,
+                holders: group.of(holders),
+                values: group.of(values),
+                span,
+            },
+            rows: group.rows,
+        };
+        Ok(groups.into_iter().map(stated).collect())
     }
 
     /// Binds a variable to what `make` gives for the rows of each type.

@@ -1,78 +1,137 @@
-//! An immutable sorted set of word pairs, in compressed sparse rows.
+//! An immutable sorted set of word pairs: the one form in which data is held, stored and read.
+//!
+//! A run has keys, the start of each key's values, and the values. Each of the three takes no room where it can be
+//! worked out. These are the three common layouts:
+//!
+//! ```text
+//! a column                 a column with gaps        lists
+//! 3→7  4→9  5→2            3→7  5→2                  3→7  3→9  5→2
+//!
+//! keys    3..=5            keys    3..=5             keys     3..=5
+//! starts  (implied)        bitmap  1 0 1             offsets  0 2 2 3
+//! values  7 9 2            values  7 2               values   7 9 2
+//! ```
+//!
+//! Keys that are too far apart for a range are listed. A run that is to last is [packed](Run::packed).
 
 mod build;
+mod find;
 mod merge;
 mod select;
 mod sort;
+mod verify;
+mod view;
 
-use std::ops::{Range, RangeInclusive};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 pub(super) use build::RunBuilder;
+pub(crate) use find::Span;
 pub(super) use merge::cancel_twins_from;
+pub(crate) use view::{RunView, Starts};
 
 use super::array::Array;
-use super::column::{Bounds, Column};
-use super::{Pair, Words, malformed};
+use super::bounds::Bounds;
+use super::column::Column;
+use super::malformed;
+use super::words::{BLOCK, Words};
 use crate::error::{Error, ErrorKind, Result};
 use crate::value::Word;
 
 /// A set of pairs, sorted by key and then by value. Cloning is cheap.
 #[derive(Clone, Default)]
-pub(crate) struct Run(Option<Arc<Shared>>);
+pub(crate) struct Run(Option<Arc<Content>>);
 
-struct Shared {
+struct Content {
     parts: RunParts,
-    /// Whether the arrays are known to be undamaged and to fit together.
-    sound: AtomicBool,
-    transposed: OnceLock<Run>,
+    /// Whether the keys and starts are known to be undamaged and to fit together.
+    has_sound_keys: AtomicBool,
+    /// Whether the values are known to be undamaged and within their bounds.
+    has_sound_values: AtomicBool,
+    /// The same pairs from their other end, once something has needed them.
+    reverse: OnceLock<Run>,
+    /// The scans so far that `reverse` would have spared.
+    scanned: AtomicUsize,
+    directory: OnceLock<find::Directory>,
+    /// The keys searched for so far without `directory`.
+    searched: AtomicUsize,
 }
 
 /// What a run consists of. [`RunView`] explains the arrays.
+#[derive(Clone)]
 pub(super) struct RunParts {
     pub keys: Column,
-    pub starts: Option<Array<u32>>,
+    pub starts: StartsArray,
     pub values: Column,
+    /// The least and greatest of each [`BLOCK`] values, by which a scan skips them. Only packed runs have these.
+    pub zones: Option<Array<[Word; 2]>>,
     pub distinct_keys: usize,
+    /// An estimate.
+    pub distinct_values: Option<usize>,
     pub key_bounds: Bounds,
     pub value_bounds: Bounds,
 }
 
+/// The owned form of [`Starts`].
+#[derive(Clone)]
+pub(super) enum StartsArray {
+    Implied,
+    Bitmap(Array<[u64; 2]>),
+    Offsets(Array<u32>),
+}
+
 static NO_PARTS: RunParts = RunParts {
     keys: Column::EMPTY,
-    starts: None,
+    starts: StartsArray::Implied,
     values: Column::EMPTY,
+    zones: None,
     distinct_keys: 0,
+    distinct_values: None,
     key_bounds: Bounds::NONE,
     value_bounds: Bounds::NONE,
 };
 
 impl Run {
-    fn new(parts: RunParts, sound: bool) -> Self {
-        let shared = Shared { parts, sound: AtomicBool::new(sound), transposed: OnceLock::new() };
-        Self((shared.parts.values.len() > 0).then(|| Arc::new(shared)))
+    fn new(parts: RunParts, is_sound: bool) -> Self {
+        let content = Content {
+            parts,
+            has_sound_keys: is_sound.into(),
+            has_sound_values: is_sound.into(),
+            reverse: OnceLock::new(),
+            scanned: 0.into(),
+            directory: OnceLock::new(),
+            searched: 0.into(),
+        };
+        Self((content.parts.values.len() > 0).then(|| Arc::new(content)))
     }
 
     /// A run from a file. Its arrays are not read.
-    pub(super) fn from_stored(parts: RunParts, transposed: Option<Run>) -> Result<Self> {
+    pub(super) fn from_stored(parts: RunParts, reverse: Option<Run>) -> Result<Self> {
         let (keys, len) = (parts.keys.len(), parts.values.len());
-        let starts_fit =
-            parts.starts.as_ref().map_or(keys == len, |starts| starts.len().checked_sub(1) == Some(keys));
-        let transposed_fits = transposed.as_ref().is_none_or(|other| other.len() == len);
-        if !starts_fit || !transposed_fits || parts.distinct_keys > len || u32::try_from(len).is_err() {
+        let starts_fit = match &parts.starts {
+            StartsArray::Implied => keys == len && parts.distinct_keys == len,
+            StartsArray::Bitmap(bitmap) => bitmap.len() == keys / 64 + 1 && parts.distinct_keys == len,
+            StartsArray::Offsets(offsets) => offsets.len() == keys + 1 && parts.distinct_keys <= len,
+        };
+        let zones_fit = parts.zones.as_ref().is_none_or(|zones| zones.len() == len.div_ceil(BLOCK));
+        let reverse_fits = reverse.as_ref().is_none_or(|other| other.len() == len);
+        if !(starts_fit && zones_fit && reverse_fits) || parts.distinct_keys == 0 || check_len(len).is_err() {
             return Err(malformed("the arrays of a table differ in length"));
         }
         let run = Self::new(parts, false);
-        if let Some(transposed) = transposed {
-            run.keep_transposed(transposed);
-        }
+        reverse.into_iter().for_each(|reverse| run.keep_reverse(reverse));
         Ok(run)
     }
 
     #[inline]
     pub(super) fn parts(&self) -> &RunParts {
-        self.0.as_ref().map_or(&NO_PARTS, |shared| &shared.parts)
+        self.0.as_ref().map_or(&NO_PARTS, |content| &content.parts)
+    }
+
+    /// Whether one is a clone of the other.
+    pub fn is(&self, other: &Run) -> bool {
+        std::ptr::eq(self.parts(), other.parts())
     }
 
     /// The number of pairs.
@@ -86,6 +145,17 @@ impl Run {
         self.0.is_none()
     }
 
+    /// What its arrays take, in this direction.
+    pub fn bytes(&self) -> usize {
+        let RunParts { keys, starts, values, .. } = self.parts();
+        let starts = match starts {
+            StartsArray::Implied => 0,
+            StartsArray::Bitmap(bitmap) => bitmap.bytes(),
+            StartsArray::Offsets(offsets) => offsets.bytes(),
+        };
+        keys.bytes() + starts + values.bytes()
+    }
+
     /// The number of keys that have a value.
     pub fn distinct_keys(&self) -> usize {
         self.parts().distinct_keys
@@ -96,26 +166,33 @@ impl Run {
         self.len() == self.distinct_keys()
     }
 
-    /// The least and greatest key.
-    pub fn key_bounds(&self) -> RangeInclusive<Word> {
-        self.parts().key_bounds.min..=self.parts().key_bounds.max
+    pub fn key_bounds(&self) -> Bounds {
+        self.parts().key_bounds
     }
 
-    /// The least and greatest value.
-    pub fn value_bounds(&self) -> RangeInclusive<Word> {
-        self.parts().value_bounds.min..=self.parts().value_bounds.max
+    pub fn value_bounds(&self) -> Bounds {
+        self.parts().value_bounds
     }
 
-    /// The values of one key. Only the blocks that hold them are verified.
+    /// The same keys, each with this one value.
+    pub fn with_value(&self, value: Word) -> Result<Run> {
+        if !self.is_single_valued() {
+            return self.key_set()?.with_value(value);
+        }
+        self.keys_view()?;
+        let (values, value_bounds) = (Column::repeating(value, self.len()), Bounds::only(value));
+        let parts =
+            RunParts { values, value_bounds, zones: None, distinct_values: Some(1), ..self.parts().clone() };
+        Ok(Self::new(parts, true))
+    }
+
+    /// The values of one key. Only the pages that hold them are verified.
     #[inline]
     pub fn get(&self, key: Word) -> Result<Words<'_>> {
-        if !self.parts().key_bounds.contains(key) {
+        if !self.key_bounds().contains(key) {
             return Ok(Words::Wide(&[]));
         }
-        if self.is_sound() {
-            return Ok(self.unverified().get(key));
-        }
-        self.parts().values.slice(self.span_of(key)?)
+        self.values(self.span_of(key)?)
     }
 
     pub fn contains(&self, key: Word, value: Word) -> Result<bool> {
@@ -132,184 +209,88 @@ impl Run {
     }
 
     fn span_at(&self, index: usize) -> Result<Range<usize>> {
-        let Some(starts) = &self.parts().starts else { return Ok(index..index + 1) };
-        let ends = starts.slice(index..index + 2)?;
-        Ok(ends[0] as usize..ends[1] as usize)
+        Ok(match &self.parts().starts {
+            StartsArray::Implied => index..index + 1,
+            StartsArray::Bitmap(bitmap) => view::span_in_bitmap(bitmap.get(index / 64)?, index),
+            StartsArray::Offsets(offsets) => {
+                let ends = offsets.slice(index..index + 2)?;
+                ends[0] as usize..ends[1] as usize
+            }
+        })
+    }
+
+    /// The values at some positions. Only the pages that hold them are verified.
+    #[inline]
+    pub fn values(&self, positions: Range<usize>) -> Result<Words<'_>> {
+        self.parts().values.slice(positions)
     }
 
     /// The whole run. A mapped one is verified in full the first time.
     #[inline]
     pub fn view(&self) -> Result<RunView<'_>> {
-        if !self.is_sound() {
-            self.verify_shape()?;
+        Ok(RunView { values: self.parts().values.all()?, ..self.keys_view()? })
+    }
+
+    /// The run for a reader of its keys and starts alone. It must get any values from [`values`](Self::values).
+    #[inline]
+    pub fn keys_view(&self) -> Result<RunView<'_>> {
+        if !self.has_sound_keys() {
+            self.verify_keys()?;
         }
-        Ok(self.unverified())
-    }
-
-    #[inline]
-    fn is_sound(&self) -> bool {
-        self.0.as_ref().is_none_or(|shared| shared.sound.load(Ordering::Acquire))
-    }
-
-    #[inline]
-    fn unverified(&self) -> RunView<'_> {
         let RunParts { keys, starts, values, .. } = self.parts();
-        let starts = starts.as_ref().map(Array::unverified);
-        RunView { keys: keys.unverified(), starts, values: values.unverified() }
-    }
-
-    /// Checks all that indexing relies on, so that a file with good checksums and bad content cannot panic.
-    #[cold]
-    fn verify_shape(&self) -> Result<()> {
-        let Some(shared) = &self.0 else { return Ok(()) };
-        let parts = &shared.parts;
-        let (keys, values) = (parts.keys.all()?, parts.values.all()?);
-        let starts_fit = match parts.starts.as_ref().map(Array::all).transpose()? {
-            Some(starts) => {
-                starts.is_sorted()
-                    && starts.first() == Some(&0)
-                    && starts.last() == Some(&(self.len() as u32))
-            }
-            None => true,
+        let starts = match starts {
+            StartsArray::Implied => Starts::Implied,
+            StartsArray::Bitmap(bitmap) => Starts::Bitmap(bitmap.unverified()),
+            StartsArray::Offsets(offsets) => Starts::Offsets(offsets.unverified()),
         };
-        let bounds_fit =
-            Bounds::of_sorted(keys) == parts.key_bounds && Bounds::of(values) == parts.value_bounds;
-        let bounds_rise =
-            [parts.key_bounds, parts.value_bounds].iter().all(|bounds| bounds.min <= bounds.max);
-        if !(starts_fit && bounds_fit && bounds_rise && keys.is_ascending()) {
-            return Err(malformed("an index is out of order"));
-        }
-        shared.sound.store(true, Ordering::Release);
-        Ok(())
+        Ok(RunView { keys: keys.unverified(), starts, values: values.unverified() })
     }
 
-    /// Reads everything, and checks the order, the counts, and that both directions hold the same pairs.
-    pub(super) fn verify(&self) -> Result<()> {
-        let (mut keys, mut ordered) = (0, true);
-        self.view()?.for_each_key(|_, values| {
-            keys += 1;
-            ordered &= values.is_ascending();
-        });
-        if !ordered || keys != self.distinct_keys() {
-            return Err(malformed("an index is out of order"));
-        }
-        if let Some(kept) = self.transposed_if_kept().filter(|kept| !kept.is_empty()) {
-            kept.verify()?;
-            if !kept.view()?.pairs().eq(self.transpose()?.view()?.pairs()) {
-                return Err(malformed("the two directions of an index disagree"));
-            }
-        }
-        Ok(())
+    #[inline]
+    fn has_sound_keys(&self) -> bool {
+        self.0.as_ref().is_none_or(|content| content.has_sound_keys.load(Ordering::Relaxed))
     }
 
     /// The same pairs, with keys and values swapped.
     pub fn transpose(&self) -> Result<Run> {
-        Ok(sort::transpose(self.view()?, self.parts()))
+        sort::transpose(self)
     }
 
     /// Like `transpose`, but computed only once and kept with the run.
-    pub fn transposed(&self) -> Result<&Run> {
-        let Some(shared) = &self.0 else { return Ok(self) };
-        if let Some(kept) = shared.transposed.get() {
+    pub fn reverse(&self) -> Result<&Run> {
+        if let Some(kept) = self.kept_reverse() {
             return Ok(kept);
         }
-        let view = self.view()?;
-        Ok(shared.transposed.get_or_init(|| sort::transpose(view, &shared.parts)))
+        // No lock is held meanwhile, since a thread that waits for its share of a sort may take up other work.
+        let reverse = self.transpose()?;
+        self.keep_reverse(if self.is_packed() { reverse.packed()? } else { reverse });
+        Ok(self.kept_reverse().unwrap_or(self))
     }
 
-    pub(super) fn transposed_if_kept(&self) -> Option<&Run> {
-        self.0.as_ref().map_or(Some(self), |shared| shared.transposed.get())
+    pub fn kept_reverse(&self) -> Option<&Run> {
+        self.0.as_ref().map_or(Some(self), |content| content.reverse.get())
     }
 
-    pub(super) fn keep_transposed(&self, transposed: Run) {
-        if let Some(shared) = &self.0 {
-            shared.transposed.get_or_init(|| transposed);
+    /// A run that shares its arrays, but not its reverse.
+    pub(super) fn without_reverse(&self) -> Run {
+        match &self.0 {
+            Some(content) if content.reverse.get().is_some() => Run::new(content.parts.clone(), false),
+            _ => self.clone(),
+        }
+    }
+
+    pub(super) fn keep_reverse(&self, reverse: Run) {
+        if let Some(content) = &self.0 {
+            content.reverse.get_or_init(|| reverse);
         }
     }
 }
 
 /// Positions within a run are 32 bits wide.
-fn check_len(len: usize) -> Result<()> {
+pub(crate) fn check_len(len: usize) -> Result<()> {
     if len < u32::MAX as usize {
         return Ok(());
     }
     let message = format!("more than {} facts of one kind are not supported", u32::MAX - 1);
     Err(Error::new(ErrorKind::Limit, message))
-}
-
-/// A run's arrays.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct RunView<'a> {
-    /// Strictly ascending. Nearly dense keys are held as a `Range`, in which some then have no values.
-    pub keys: Words<'a>,
-    /// Key `i` has the values `starts[i]..starts[i + 1]`. Absent when each key has exactly one.
-    pub starts: Option<&'a [u32]>,
-    /// Strictly ascending within each key.
-    pub values: Words<'a>,
-}
-
-impl<'a> RunView<'a> {
-    /// Where the values of the key at `index` begin. `index` may be the number of keys.
-    #[inline]
-    pub fn start(&self, index: usize) -> usize {
-        self.starts.map_or(index, |starts| starts[index] as usize)
-    }
-
-    /// The positions in `values` that belong to the key at `index`.
-    #[inline]
-    pub fn span(&self, index: usize) -> Range<usize> {
-        self.start(index)..self.start(index + 1)
-    }
-
-    /// The values of `key`, which are none if it is absent.
-    #[inline]
-    pub fn get(&self, key: Word) -> Words<'a> {
-        self.values.slice(self.keys.position(key).map_or(0..0, |index| self.span(index)))
-    }
-
-    /// Visits each key that has values, in order.
-    #[inline]
-    pub fn for_each_key(&self, mut visit: impl FnMut(Word, Words<'a>)) {
-        self.for_each_span(0..self.keys.len(), |key, span| visit(key, self.values.slice(span)));
-    }
-
-    /// Visits each key at `indexes` that has values, with their positions.
-    #[inline]
-    fn for_each_span(&self, indexes: Range<usize>, mut visit: impl FnMut(Word, Range<usize>)) {
-        let Some(starts) = self.starts else {
-            return indexes.for_each(|index| visit(self.keys.get(index), index..index + 1));
-        };
-        // Gaps fall at random, so they are skipped by a mask and not by a branch.
-        for first in indexes.clone().step_by(64) {
-            let starts = &starts[first..=indexes.end.min(first + 64)];
-            let spans = starts.iter().zip(&starts[1..]).enumerate();
-            let mut present =
-                spans.fold(0u64, |mask, (bit, (start, end))| mask | u64::from(start < end) << bit);
-            while present != 0 {
-                let bit = present.trailing_zeros() as usize;
-                visit(self.keys.get(first + bit), starts[bit] as usize..starts[bit + 1] as usize);
-                present &= present - 1;
-            }
-        }
-    }
-
-    /// Like `pairs().for_each`, and faster.
-    #[inline]
-    pub fn for_each(&self, mut visit: impl FnMut(Word, Word)) {
-        if let (Words::Range { first, .. }, None) = (self.keys, self.starts) {
-            let mut key = first;
-            self.values.for_each(|value| {
-                visit(key, value);
-                key = key.wrapping_add(1);
-            });
-        } else {
-            self.for_each_key(|key, values| values.for_each(|value| visit(key, value)));
-        }
-    }
-
-    pub fn pairs(self) -> impl Iterator<Item = Pair> + 'a {
-        (0..self.keys.len()).flat_map(move |index| {
-            self.span(index).map(move |at| (self.keys.get(index), self.values.get(at)))
-        })
-    }
 }

@@ -1,45 +1,50 @@
-//! Picks pairs out of a run, in time that follows the number asked for and not the run's size.
+//! Picks pairs out of a run: by key, in time that follows the number asked for, or by value, with a scan.
 
-use super::{Run, RunBuilder, RunView};
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{Run, RunBuilder, RunView, Span};
 use crate::error::Result;
-use crate::store::Words;
-use crate::store::column::{Bounds, ColumnBuilder};
+use crate::store::bounds::Bounds;
+use crate::store::column::ColumnBuilder;
+use crate::store::malformed;
+use crate::store::words::{BLOCK, Words};
 use crate::value::Word;
 
-/// With one look-up for this many pairs, most blocks of a mapped run are read anyway.
-const PAIRS_PER_BLOCK: usize = 1024;
+/// Sorting a run by its values costs about as much as scanning it this many times.
+const SCANS_PER_SORT: usize = 16;
+
+/// A run this small is sorted by its values as soon as it is searched by them.
+const ALWAYS_SORTED: usize = 4 * BLOCK;
 
 impl Run {
-    /// The view, unless verifying all of it would cost more than `look_ups` separate reads.
-    fn view_for(&self, look_ups: usize) -> Result<Option<RunView<'_>>> {
-        let worthwhile = self.is_sound() || look_ups.saturating_mul(PAIRS_PER_BLOCK) >= self.len();
-        worthwhile.then(|| self.view()).transpose()
-    }
-
     /// The pairs whose keys lie within `bounds`.
-    pub(in crate::store) fn between(&self, bounds: Bounds) -> Result<Run> {
-        let parts = self.parts();
-        if !bounds.overlaps(parts.key_bounds) {
+    pub fn between(&self, bounds: Bounds) -> Result<Run> {
+        if !bounds.overlaps(self.key_bounds()) {
             return Ok(Run::default());
         }
-        if bounds.union(parts.key_bounds) == bounds {
+        if bounds.covers(self.key_bounds()) {
             return Ok(self.clone());
         }
-        let all = 0..parts.keys.len();
-        let from = parts.keys.rank(all.clone(), bounds.min)?;
-        let to =
-            bounds.max.checked_add(1).map_or(Ok(all.end), |limit| parts.keys.rank(all, limit))?.max(from);
+        let keys = &self.parts().keys;
+        let from = keys.rank(0..keys.len(), bounds.min)?;
+        let to = bounds
+            .max
+            .checked_add(1)
+            .map_or(Ok(keys.len()), |limit| keys.rank(0..keys.len(), limit))?
+            .max(from);
         let mut builder = RunBuilder::within(self, to - from);
-        match self.view_for((to - from) / 16)? {
-            Some(view) => builder.copy(&view, from..to),
-            None => {
-                let keys = parts.keys.slice(from..to)?;
-                if !keys.is_ascending() {
-                    return Err(crate::store::malformed("an index is out of order"));
-                }
-                for (index, key) in (from..to).zip(keys.iter()) {
-                    builder.push(key, parts.values.slice(self.span_at(index)?)?);
-                }
+        if self.is_worth_verifying((to - from) / 16) {
+            let view = self.keys_view()?;
+            self.values(view.positions(from..to))?;
+            builder.copy(&view, from..to);
+        } else {
+            let keys = keys.slice(from..to)?;
+            if !keys.is_ascending() {
+                return Err(malformed("an index is out of order"));
+            }
+            for (index, key) in (from..to).zip(keys.iter()) {
+                builder.push(key, self.values(self.span_at(index)?)?);
             }
         }
         Ok(builder.finish())
@@ -47,109 +52,181 @@ impl Run {
 
     /// The pairs whose keys are among `keys`, which ascend.
     pub fn select(&self, keys: Words) -> Result<Run> {
-        let own = self.parts().key_bounds;
-        let wanted = Bounds::of_sorted(keys);
-        if !wanted.overlaps(own) {
+        let wanted = keys.sorted_bounds();
+        if !wanted.overlaps(self.key_bounds()) {
             return Ok(Run::default());
         }
         if keys.len() > 1 && wanted.width() == keys.len() as Word - 1 {
             return self.between(wanted);
         }
-        let end = own.max.checked_add(1).map_or(keys.len(), |limit| keys.rank(limit));
-        let keys = keys.slice(keys.rank(own.min)..end);
+        let keys = keys.slice(keys.ranks(self.key_bounds()));
         let mut builder = RunBuilder::within(self, keys.len());
-        let Some(view) = self.view_for(keys.len())?.filter(|_| keys.len() > 1) else {
+        if keys.len() <= 8 || !self.is_worth_verifying(keys.len()) {
             for key in keys.iter() {
                 builder.push(key, self.get(key)?);
             }
             return Ok(builder.finish());
-        };
-        if let Words::Range { first, .. } = view.keys {
-            keys.for_each(|key| builder.push(key, view.values.slice(view.span((key - first) as usize))));
+        }
+        let view = self.view()?;
+        if keys.len() / 8 > view.keys.len() {
+            // The run is the shorter side, so it sets the cost.
+            let mut asked = 0;
+            view.for_each_key(|key, values| {
+                asked = keys.rank_from(asked, key);
+                if asked < keys.len() && keys.get(asked) == key {
+                    builder.push(key, values);
+                }
+            });
             return Ok(builder.finish());
         }
-        // Each side skips ahead to the other's next key, so the shorter side sets the cost.
-        let (mut index, mut asked) = (0, 0);
-        while asked < keys.len() {
-            let key = keys.get(asked);
-            index = view.keys.rank_from(index, key);
-            if index == view.keys.len() {
-                break;
+        let mut outcome = Ok(());
+        keys.for_each_block(|keys| match self.spans(keys) {
+            Ok(spans) if self.is_single_valued() => copy_sole_values(keys, &spans, view.values, &mut builder),
+            Ok(spans) => {
+                keys.iter()
+                    .zip(spans)
+                    .for_each(|(&key, span)| builder.push(key, view.values.slice(span.range())));
             }
-            let found = view.keys.get(index);
-            if found == key {
-                builder.push(key, view.values.slice(view.span(index)));
-            }
-            asked = keys.rank_from(asked + 1, found);
-        }
-        Ok(builder.finish())
+            Err(error) => outcome = Err(error),
+        });
+        outcome.map(|()| builder.finish())
     }
 
     /// The pairs of this run that `other` has too.
     pub(in crate::store) fn intersect(&self, other: &Run) -> Result<Run> {
-        let (ours, theirs) = (self.parts(), other.parts());
-        if !ours.key_bounds.overlaps(theirs.key_bounds) || !ours.value_bounds.overlaps(theirs.value_bounds) {
+        if !self.key_bounds().overlaps(other.key_bounds())
+            || !self.value_bounds().overlaps(other.value_bounds())
+        {
             return Ok(Run::default());
         }
         let (small, large) = if self.len() <= other.len() { (self, other) } else { (other, self) };
-        let Some(view) = large.view_for(small.len())? else {
-            let mut shared = Vec::new();
+        let mut shared = Vec::new();
+        if !large.is_worth_verifying(small.len()) {
             for (key, value) in small.view()?.pairs() {
                 if large.contains(key, value)? {
                     shared.push((key, value));
                 }
             }
             return Ok(Run::from_sorted(&shared));
-        };
-        let (mut index, mut shared) = (0, Vec::new());
-        small.view()?.for_each_key(|key, values| {
+        }
+        let (view, mut index) = (large.view()?, 0);
+        small.view()?.for_each(|key, value| {
             index = view.keys.rank_from(index, key);
-            if index < view.keys.len() && view.keys.get(index) == key {
-                let present = view.values.slice(view.span(index));
-                values.for_each(|value| {
-                    if present.position(value).is_some() {
-                        shared.push((key, value));
-                    }
-                });
+            let has_key = index < view.keys.len() && view.keys.get(index) == key;
+            if has_key && view.values.slice(view.span(index)).position(value).is_some() {
+                shared.push((key, value));
             }
         });
         Ok(Run::from_sorted(&shared))
     }
 
+    /// Appends those of `positions` whose values lie within `bounds`. A block whose zone rules it out is not read.
+    pub fn find_values(&self, bounds: Bounds, positions: Range<usize>, found: &mut Vec<u32>) -> Result<()> {
+        let mut start = positions.start;
+        while start < positions.end {
+            let end = positions.end.min((start / BLOCK + 1) * BLOCK);
+            let zone = self.parts().zones.as_ref().map(|zones| zones.get(start / BLOCK)).transpose()?;
+            match zone.map_or(self.value_bounds(), |[min, max]| Bounds { min, max }) {
+                zone if !zone.overlaps(bounds) => {}
+                zone if bounds.covers(zone) => found.extend(start as u32..end as u32),
+                _ => self.values(start..end)?.find_within(bounds, start as u32, found),
+            }
+            start = end;
+        }
+        Ok(())
+    }
+
+    /// The values at some positions, which ascend.
+    pub fn values_at(&self, positions: &[u32]) -> Result<Vec<Word>> {
+        let mut values = Vec::new();
+        // Taken by stretches, so that what a scan skipped is not verified.
+        for near in positions.chunk_by(|position, next| ((next - position) as usize) < 4 * BLOCK) {
+            let (first, last) = (near[0] as usize, near[near.len() - 1] as usize);
+            let mut picked =
+                self.values(first..last + 1)?.pick_near(near.iter().map(|&at| at as usize - first));
+            if values.is_empty() { values = picked } else { values.append(&mut picked) }
+        }
+        Ok(values)
+    }
+
+    /// Whether a look-up by value takes no scan.
+    pub fn is_indexed_by_value(&self) -> bool {
+        self.len() <= ALWAYS_SORTED || self.kept_reverse().is_some()
+    }
+
+    /// The reverse if it is kept, or if scans have by now cost as much as making it. Otherwise it counts one more scan.
+    fn reverse_if_worthwhile(&self, weight: usize) -> Result<Option<&Run>> {
+        let Some(content) = self.0.as_ref().filter(|content| content.reverse.get().is_none()) else {
+            return Ok(self.kept_reverse());
+        };
+        let scans = content.scanned.fetch_add(weight, Relaxed) + weight;
+        (self.len() <= ALWAYS_SORTED || scans > SCANS_PER_SORT).then(|| self.reverse()).transpose()
+    }
+
+    /// What `pick` takes from the reverse, which needs only the pairs with values within `bounds` and, if it is given,
+    /// among `values`.
+    pub(in crate::store) fn pick_by_value<T>(
+        &self,
+        bounds: Bounds,
+        values: Option<Words>,
+        pick: impl FnOnce(&Run) -> Result<T>,
+    ) -> Result<T> {
+        // A scan for many values tests each one that it meets, and so takes several times as long.
+        if let Some(reverse) = self.reverse_if_worthwhile(if bounds.width() == 0 { 1 } else { 6 })? {
+            return pick(reverse);
+        }
+        let (view, mut keys, mut found) = (self.keys_view()?, Vec::new(), Vec::new());
+        for start in (0..self.len()).step_by(16 * BLOCK) {
+            let mut positions = Vec::new();
+            self.find_values(bounds, start..self.len().min(start + 16 * BLOCK), &mut positions)?;
+            for (key, value) in view.keys_at(&positions).into_iter().zip(self.values_at(&positions)?) {
+                if values.is_none_or(|values| values.position(value).is_some()) {
+                    keys.push(key);
+                    found.push(value);
+                }
+            }
+        }
+        pick(&Run::from_pairs(&found, &keys)?)
+    }
+
     /// Calls `use_keys` with the keys that have values.
     pub(in crate::store) fn with_keys<T>(&self, use_keys: impl FnOnce(Words) -> Result<T>) -> Result<T> {
-        let view = self.view()?;
+        let view = self.keys_view()?;
         if view.keys.len() == self.distinct_keys() {
             return use_keys(view.keys);
         }
-        let mut keys = ColumnBuilder::new(self.parts().key_bounds, self.distinct_keys());
-        view.for_each_key(|key, _| keys.push(key));
+        let mut keys = ColumnBuilder::new(self.key_bounds(), self.distinct_keys());
+        view.for_each_span(0..view.keys.len(), |key, _| keys.push(key));
         use_keys(keys.words())
     }
 
     /// The keys, as a set of single words.
-    pub(in crate::store) fn key_set(&self) -> Result<Run> {
+    pub fn key_set(&self) -> Result<Run> {
         self.with_keys(Run::from_ascending)
     }
 
     /// The values, as a set of single words.
-    pub(in crate::store) fn value_set(&self) -> Result<Run> {
-        if let Some(transposed) = self.transposed_if_kept() {
-            return transposed.key_set();
+    pub fn value_set(&self) -> Result<Run> {
+        if let Some(reverse) = self.kept_reverse() {
+            return reverse.key_set();
         }
-        let (values, bounds) = (self.view()?.values, self.parts().value_bounds);
+        let (values, bounds) = (self.bounded_view()?.values, self.value_bounds());
         if values.is_ascending() {
             return Run::from_ascending(values);
         }
         if bounds.width() / 64 > values.len() as Word {
-            let mut values = values.to_vec();
-            values.sort_unstable();
-            values.dedup();
-            return Run::from_ascending(Words::Wide(&values));
+            return Run::from_words(&values.to_vec());
         }
         let mut bits = vec![0u64; (bounds.width() / 64) as usize + 1];
-        values
-            .for_each(|value| bits[((value - bounds.min) / 64) as usize] |= 1 << ((value - bounds.min) % 64));
+        values.for_each_block(|values| {
+            for offset in values.iter().map(|value| value - bounds.min) {
+                // A few values often repeat, and reading their bits is far quicker than setting them again.
+                let (word, bit) = (&mut bits[(offset / 64) as usize], 1 << (offset % 64));
+                if *word & bit == 0 {
+                    *word |= bit;
+                }
+            }
+        });
         let mut distinct =
             ColumnBuilder::new(bounds, bits.iter().map(|bits| bits.count_ones() as usize).sum());
         for (index, mut bits) in bits.into_iter().enumerate() {
@@ -162,7 +239,18 @@ impl Run {
     }
 
     /// The members of a set of single words.
-    pub(in crate::store) fn members(&self) -> Result<Words<'_>> {
-        Ok(self.view()?.values)
+    pub fn members(&self) -> Result<Words<'_>> {
+        self.values(0..self.len())
     }
+}
+
+/// Adds those keys whose spans are not empty, each with its one value.
+fn copy_sole_values(keys: &[Word], spans: &[Span], values: Words, builder: &mut RunBuilder) {
+    let (mut present, mut positions, mut count) = (vec![0; keys.len()], vec![0; keys.len()], 0);
+    for (&key, span) in keys.iter().zip(spans) {
+        (present[count], positions[count]) = (key, span.start);
+        count += usize::from(span.start != span.end);
+    }
+    let values = values.gather(&positions[..count]);
+    builder.copy(&RunView::column(Words::Wide(&present[..count]), Words::Wide(&values)), 0..count);
 }

@@ -1,40 +1,51 @@
-//! Makes runs of unsorted pairs.
+//! Makes runs of unsorted pairs. This is the store's one sort, and it counts rather than compares.
 //!
-//! Pairs that come in order are copied. Dense keys are placed by counting. Sparse keys are spread over buckets
-//! by their leading bits, which leaves each bucket only a few pairs to compare.
+//! 1. Pairs that come in order are only copied.
+//! 2. More pairs than fit in the cache are first split into partitions, by the leading bits of their keys. Threads
+//!    share the splitting, and then the partitions.
+//! 3. A partition is sorted by counting: on whole keys if they are dense, and otherwise on their leading bits, which
+//!    leaves only a few pairs in each bucket to compare.
+
+use std::ops::Range;
 
 use bytemuck::Pod;
 
 use super::build::is_dense;
-use super::{Run, RunBuilder, RunParts, RunView, check_len};
+use super::{Run, RunBuilder, RunParts, RunView, Starts, StartsArray, check_len};
 use crate::error::Result;
 use crate::store::array::Array;
-use crate::store::column::{Bounds, Column};
-use crate::store::{Pair, Words};
+use crate::store::bounds::Bounds;
+use crate::store::column::Column;
+use crate::store::words::Words;
+use crate::store::{Pair, share_out};
 use crate::value::Word;
 
 /// Up to this many pairs, buckets do not pay.
 const FEW: usize = 64;
 
-/// Counting sort is used while there are at most this many possible keys for each pair.
+/// Keys are counted whole while there are at most this many possible keys for each pair.
 const SLOTS_PER_PAIR: Word = 8;
+
+/// This many pairs and their counters fit in the cache.
+const PARTITION: usize = if cfg!(test) { 100 } else { 1 << 15 };
+
+/// Writing to more places than this at once misses the cache.
+const MOST_PARTITIONS: usize = 512;
 
 impl Run {
     /// The pairs `(keys[i], values[i])`, in any order. Repeats are dropped.
     pub fn from_pairs(keys: &[Word], values: &[Word]) -> Result<Run> {
         assert_eq!(keys.len(), values.len(), "columns differ in length");
+        Self::from_columns(Words::Wide(keys), Words::Wide(values))
+    }
+
+    /// Like `from_pairs`, for columns in any encoding.
+    pub fn from_columns(keys: Words, values: Words) -> Result<Run> {
         check_len(keys.len())?;
-        let (key_words, value_words) = (Words::Wide(keys), Words::Wide(values));
-        let value_bounds = Bounds::of(value_words);
-        if key_words.is_ascending() {
-            let mut builder = RunBuilder::new(Bounds::of_sorted(key_words), value_bounds, keys.len());
-            builder.copy(&RunView { keys: key_words, starts: None, values: value_words }, 0..keys.len());
-            return Ok(builder.finish());
+        if keys.is_ascending() {
+            return Ok(Run::copy_of(&RunView::column(keys, values)));
         }
-        Ok(sort(
-            &(keys, values),
-            Shape { len: keys.len(), keys: Bounds::of(key_words), values: value_bounds },
-        ))
+        sort(&Columns(keys, values), Shape { len: keys.len(), keys: keys.bounds(), values: values.bounds() })
     }
 
     /// The pair `(word, word)` for each word, which is how a set of single words is held.
@@ -43,12 +54,9 @@ impl Run {
     }
 
     /// Like `from_words`, for words that ascend.
-    pub(in crate::store) fn from_ascending(words: Words) -> Result<Run> {
+    pub fn from_ascending(words: Words) -> Result<Run> {
         check_len(words.len())?;
-        let bounds = Bounds::of_sorted(words);
-        let mut builder = RunBuilder::new(bounds, bounds, words.len());
-        builder.copy(&RunView { keys: words, starts: None, values: words }, 0..words.len());
-        Ok(builder.finish())
+        Ok(Run::copy_of(&RunView::column(words, words)))
     }
 
     /// The pairs that occur an odd number of times. Sorts `pairs`.
@@ -72,14 +80,12 @@ impl Run {
     }
 }
 
-pub(super) fn transpose(view: RunView, parts: &RunParts) -> Run {
-    let shape = Shape { len: view.values.len(), keys: parts.value_bounds, values: parts.key_bounds };
-    if view.starts.is_none() && view.values.is_ascending() {
-        let mut builder = RunBuilder::new(shape.keys, shape.values, shape.len);
-        builder.copy(&RunView { keys: view.values, starts: None, values: view.keys }, 0..shape.len);
-        return builder.finish();
+pub(super) fn transpose(run: &Run) -> Result<Run> {
+    let view = run.bounded_view()?;
+    if view.is_column() && view.values.is_ascending() {
+        return Ok(Run::copy_of(&RunView::column(view.values, view.keys)));
     }
-    sort(&Swapped(view), shape)
+    sort(&Swapped(view), Shape { len: run.len(), keys: run.value_bounds(), values: run.key_bounds() })
 }
 
 #[derive(Clone, Copy)]
@@ -89,143 +95,213 @@ struct Shape {
     values: Bounds,
 }
 
-trait Pairs {
+/// Pairs to sort, which can be read many times.
+trait Pairs: Sync {
     /// Whether the values of each key come in order and without repeats.
-    const TIDY: bool;
-    fn for_each_key(&self, visit: impl FnMut(Word));
-    fn for_each(&self, visit: impl FnMut(Word, Word));
+    fn is_tidy(&self) -> bool;
+
+    /// Visits the keys at some positions.
+    fn for_each_key(&self, positions: Range<usize>, visit: impl FnMut(Word));
+
+    fn for_each(&self, positions: Range<usize>, visit: impl FnMut(Word, Word));
 }
 
-impl Pairs for (&[Word], &[Word]) {
-    const TIDY: bool = false;
+struct Columns<'a>(Words<'a>, Words<'a>);
 
-    fn for_each_key(&self, visit: impl FnMut(Word)) {
-        self.0.iter().copied().for_each(visit);
+impl Pairs for Columns<'_> {
+    fn is_tidy(&self) -> bool {
+        false
     }
 
-    fn for_each(&self, mut visit: impl FnMut(Word, Word)) {
-        self.0.iter().zip(self.1).for_each(|(&key, &value)| visit(key, value));
+    fn for_each_key(&self, positions: Range<usize>, mut visit: impl FnMut(Word)) {
+        self.0.slice(positions).for_each_block(|keys| keys.iter().copied().for_each(&mut visit));
+    }
+
+    fn for_each(&self, positions: Range<usize>, mut visit: impl FnMut(Word, Word)) {
+        RunView::column(self.0, self.1).for_each_block(positions, |keys, values| {
+            keys.iter().zip(values).for_each(|(&key, &value)| visit(key, value));
+        });
     }
 }
 
 struct Swapped<'a>(RunView<'a>);
 
 impl Pairs for Swapped<'_> {
-    const TIDY: bool = true;
-
-    fn for_each_key(&self, visit: impl FnMut(Word)) {
-        self.0.values.for_each(visit);
+    fn is_tidy(&self) -> bool {
+        true
     }
 
-    fn for_each(&self, mut visit: impl FnMut(Word, Word)) {
-        self.0.for_each(|key, value| visit(value, key));
+    fn for_each_key(&self, positions: Range<usize>, mut visit: impl FnMut(Word)) {
+        self.0.values.slice(positions).for_each_block(|keys| keys.iter().copied().for_each(&mut visit));
+    }
+
+    fn for_each(&self, positions: Range<usize>, mut visit: impl FnMut(Word, Word)) {
+        self.0.for_each_block(positions, |keys, values| {
+            keys.iter().zip(values).for_each(|(&key, &value)| visit(value, key));
+        });
     }
 }
 
-fn sort(pairs: &impl Pairs, shape: Shape) -> Run {
+/// One partition's pairs, as offsets from the least key and value: a stretch from each thread that split them.
+struct Partition<'a, T> {
+    stretches: Vec<&'a [[T; 2]]>,
+    least: Pair,
+    is_tidy: bool,
+}
+
+/// It is only ever read whole.
+impl<T: Pod + Sync + Into<Word>> Pairs for Partition<'_, T> {
+    fn is_tidy(&self) -> bool {
+        self.is_tidy
+    }
+
+    fn for_each_key(&self, positions: Range<usize>, mut visit: impl FnMut(Word)) {
+        self.for_each(positions, |key, _| visit(key));
+    }
+
+    fn for_each(&self, _: Range<usize>, mut visit: impl FnMut(Word, Word)) {
+        for stretch in &self.stretches {
+            stretch
+                .iter()
+                .for_each(|&[key, value]| visit(self.least.0 + key.into(), self.least.1 + value.into()));
+        }
+    }
+}
+
+fn sort(pairs: &impl Pairs, shape: Shape) -> Result<Run> {
+    if shape.len <= 4 * PARTITION {
+        Ok(sort_in_cache(pairs, shape))
+    } else if shape.keys.is_narrow() && shape.values.is_narrow() {
+        sort_in_partitions(pairs, shape, |offset| offset as u32)
+    } else {
+        sort_in_partitions(pairs, shape, |offset| offset)
+    }
+}
+
+fn sort_in_partitions<T: Pod + Send + Sync + Into<Word>>(
+    pairs: &impl Pairs,
+    shape: Shape,
+    narrow: impl Fn(Word) -> T + Sync,
+) -> Result<Run> {
+    let shift = shift_for(shape.keys, (shape.len / PARTITION).min(MOST_PARTITIONS));
+    let least = (shape.keys.min, shape.values.min);
+    let share = shape.len.div_ceil(crate::threads::available());
+    let shares = (0..shape.len).step_by(share).map(|start| start..shape.len.min(start + share));
+    let split = share_out(shares.collect(), true, |positions| {
+        Ok(group(pairs, positions, shape.keys, shift, |key, value| {
+            [narrow(key - least.0), narrow(value - least.1)]
+        }))
+    })?;
+    let runs = share_out((0..split[0].0.len() - 1).collect(), true, |number| {
+        let stretches =
+            split.iter().map(|(starts, items)| &items[starts[number] as usize..starts[number + 1] as usize]);
+        let partition = Partition { stretches: stretches.collect(), least, is_tidy: pairs.is_tidy() };
+        let len = partition.stretches.iter().map(|stretch| stretch.len()).sum();
+        let mut keys = Bounds::NONE;
+        partition.for_each_key(0..len, |key| keys = keys.with(key));
+        Ok(sort_in_cache(&partition, Shape { len, keys, ..shape }))
+    })?;
+    drop(split);
+    Run::union(&runs)
+}
+
+/// How many bits of each key to drop, to leave about so many buckets.
+fn shift_for(keys: Bounds, buckets: usize) -> u32 {
+    (Word::BITS - keys.width().leading_zeros()).saturating_sub(buckets.ilog2())
+}
+
+fn sort_in_cache(pairs: &impl Pairs, shape: Shape) -> Run {
+    let all = 0..shape.len;
     if shape.len <= FEW {
         let mut sorted = Vec::with_capacity(shape.len);
-        pairs.for_each(|key, value| sorted.push((key, value)));
+        pairs.for_each(all, |key, value| sorted.push((key, value)));
         sorted.sort_unstable();
         sorted.dedup();
         Run::from_sorted(&sorted)
     } else if shape.keys.width() >= shape.len as Word * SLOTS_PER_PAIR {
-        sort_sparse(pairs, shape)
+        let shift = shift_for(shape.keys, 2 * shape.len);
+        let (_, sorted) = tidied(group(pairs, all, shape.keys, shift, |key, value| [key, value]), false);
+        let mut builder = RunBuilder::new(shape.keys, shape.values, sorted.len());
+        builder.extend(&sorted, |&[key, value]| (key, value));
+        builder.finish()
     } else if shape.values.is_narrow() {
         let base = shape.values.min;
-        let (starts, offsets) = group(pairs, shape, 0, |_, value| (value - base) as u32);
-        from_slots(shape, starts, Column::Narrow { base, offsets: Array::new(offsets) })
+        let (starts, offsets) =
+            tidied(group(pairs, all, shape.keys, 0, |_, value| (value - base) as u32), pairs.is_tidy());
+        from_slots(shape.keys, starts, Column::Narrow { base, offsets: Array::new(offsets) })
     } else {
-        let (starts, values) = group(pairs, shape, 0, |_, value| value);
-        from_slots(shape, starts, Column::Wide(Array::new(values)))
+        let (starts, values) = tidied(group(pairs, all, shape.keys, 0, |_, value| value), pairs.is_tidy());
+        from_slots(shape.keys, starts, Column::Wide(Array::new(values)))
     }
 }
 
-fn sort_sparse(pairs: &impl Pairs, shape: Shape) -> Run {
-    // Few enough buckets for their counters to stay in cache.
-    let bucket_bits = shape.len.ilog2().min(18);
-    let shift = (shape.keys.width().ilog2() + 1).saturating_sub(bucket_bits).max(1);
-    let (_, sorted) = group(pairs, shape, shift, |key, value| [key, value]);
-    let mut builder = RunBuilder::new(shape.keys, shape.values, sorted.len());
-    builder.extend(&sorted, |&[key, value]| (key, value));
-    builder.finish()
-}
-
-/// Counting sort on all but the last `shift` bits of the keys. Gives each bucket's start, and the items in order.
-fn group<P: Pairs, T: Pod + Ord>(
-    pairs: &P,
-    shape: Shape,
+/// Counting sort on all but the last `shift` bits of the keys. Gives each bucket's start, and the items by bucket.
+fn group<T: Pod>(
+    pairs: &impl Pairs,
+    positions: Range<usize>,
+    keys: Bounds,
     shift: u32,
     item: impl Fn(Word, Word) -> T,
 ) -> (Vec<u32>, Vec<T>) {
-    let bucket = |key: Word| ((key - shape.keys.min) >> shift) as usize;
+    let bucket = |key: Word| ((key - keys.min) >> shift) as usize;
     // Counts go two places to the right, so that placing the items leaves each start where it belongs.
-    let mut starts = vec![0u32; bucket(shape.keys.max) + 3];
-    pairs.for_each_key(|key| starts[bucket(key) + 2] += 1);
+    let mut starts = vec![0u32; bucket(keys.max) + 3];
+    pairs.for_each_key(positions.clone(), |key| starts[bucket(key) + 2] += 1);
     let mut total = 0;
     for start in &mut starts {
         total += *start;
         *start = total;
     }
-    let mut items = vec![T::zeroed(); shape.len];
-    pairs.for_each(|key, value| {
+    let mut items = vec![T::zeroed(); positions.len()];
+    pairs.for_each(positions, |key, value| {
         let next = &mut starts[bucket(key) + 1];
         items[*next as usize] = item(key, value);
         *next += 1;
     });
     starts.pop();
-    if !P::TIDY || shift > 0 {
-        tidy(&mut starts, &mut items);
-    }
     (starts, items)
 }
 
-/// Sorts each bucket and drops its repeats.
-fn tidy<T: Copy + Ord>(starts: &mut [u32], items: &mut Vec<T>) {
+/// Sorts each bucket and drops its repeats, unless they are known to be tidy.
+fn tidied<T: Copy + Ord>((mut starts, mut items): (Vec<u32>, Vec<T>), is_tidy: bool) -> (Vec<u32>, Vec<T>) {
     let mut repeats = false;
-    for span in starts.windows(2).filter(|span| span[1] - span[0] > 1) {
+    for span in starts.windows(2).take_while(|_| !is_tidy).filter(|span| span[1] - span[0] > 1) {
         let bucket = &mut items[span[0] as usize..span[1] as usize];
         bucket.sort_unstable();
         repeats |= bucket.windows(2).any(|two| two[0] == two[1]);
     }
-    if !repeats {
-        return;
-    }
-    let (mut kept, mut from) = (0, 0);
-    for end in &mut starts[1..] {
-        for at in from..*end as usize {
-            if at == from || items[at] != items[kept - 1] {
-                items[kept] = items[at];
-                kept += 1;
+    if repeats {
+        let (mut kept, mut from) = (0, 0);
+        for end in &mut starts[1..] {
+            for at in from..*end as usize {
+                if at == from || items[at] != items[kept - 1] {
+                    items[kept] = items[at];
+                    kept += 1;
+                }
             }
+            from = std::mem::replace(end, kept as u32) as usize;
         }
-        from = std::mem::replace(end, kept as u32) as usize;
+        items.truncate(kept);
     }
-    items.truncate(kept);
+    (starts, items)
 }
 
-/// A run from the starts of every possible key.
-fn from_slots(shape: Shape, starts: Vec<u32>, values: Column) -> Run {
-    let (first, count) = (shape.keys.min, starts.len() - 1);
+/// A run from the starts of every key within `key_bounds`.
+fn from_slots(key_bounds: Bounds, starts: Vec<u32>, values: Column) -> Run {
+    let keys = Column::Range { first: key_bounds.min, count: starts.len() - 1 };
     let distinct_keys = starts.windows(2).filter(|span| span[1] > span[0]).count();
-    if !is_dense(shape.keys, distinct_keys, values.len()) {
+    if distinct_keys == values.len() || !is_dense(key_bounds, distinct_keys, values.len()) {
         let view = RunView {
-            keys: Words::Range { first, count },
-            starts: Some(&starts),
+            keys: keys.unverified(),
+            starts: Starts::Offsets(&starts),
             values: values.unverified(),
         };
-        let mut builder = RunBuilder::new(shape.keys, shape.values, values.len());
-        builder.copy(&view, 0..count);
-        return builder.finish();
+        return Run::copy_of(&view);
     }
-    let one_each = distinct_keys == count && values.len() == count;
-    let parts = RunParts {
-        keys: Column::Range { first, count },
-        starts: (!one_each).then(|| Array::new(starts)),
-        values,
-        distinct_keys,
-        key_bounds: shape.keys,
-        value_bounds: shape.values,
-    };
-    Run::new(parts, true)
+    let (starts, value_bounds) = (StartsArray::Offsets(Array::new(starts)), values.unverified().bounds());
+    let (zones, distinct_values) = (None, None);
+    Run::new(
+        RunParts { keys, starts, values, zones, distinct_keys, distinct_values, key_bounds, value_bounds },
+        true,
+    )
 }

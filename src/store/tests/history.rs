@@ -40,7 +40,6 @@ fn random_write(writer: &mut Writer, rng: &mut Rng) -> Result<()> {
         9 => writer.remove_objects(&clubs[..clubs.len().min(3)]),
         _ => writer.remove_attributes(tag, &codes),
     }
-    .map(drop)
 }
 
 fn assert_obeys_schema(version: &Version) {
@@ -131,8 +130,7 @@ fn a_look_up_and_a_small_commit_read_little_of_a_snapshot() {
     let people = Vec::from_iter(writer.create_objects(writer.id("person"), 20_000).unwrap());
     let ids: Vec<Word> = people.iter().map(|_| rng.u64(..)).collect();
     let names: Vec<String> = ids.iter().map(Word::to_string).collect();
-    let mut codes = Vec::new();
-    writer.intern(ValueType::String, names.iter().map(String::as_bytes), &mut codes).unwrap();
+    let codes = writer.intern(ValueType::String, names.len(), |number| names[number].as_bytes()).unwrap();
     writer.add_has(writer.id("id"), &people, &ids).unwrap();
     writer.add_has(writer.id("name"), &people, &codes).unwrap();
     let key = TableKey::Has { owner: writer.id("person"), attribute: writer.id("id") };
@@ -151,7 +149,7 @@ fn a_look_up_and_a_small_commit_read_little_of_a_snapshot() {
     writer.update(people[9], "name", "new");
     writer.remove_objects(&[people[10]]).unwrap();
     commit(writer, &head).unwrap();
-    assert!(shelf.verified.load(Ordering::Relaxed) < 2000);
+    assert!(shelf.verified.load(Ordering::Relaxed) < 30);
 }
 
 #[test]
@@ -164,11 +162,11 @@ fn large_batches_do_the_same_on_any_number_of_threads() {
             beings.extend(writer.create_objects(writer.id(label), 17_000).unwrap());
         }
         let codes: Vec<Word> = (0..3).map(|text| writer.code(&text.to_string())).collect();
-        let (mut latest, mut tallies) = (BTreeMap::new(), Vec::new());
+        let mut latest = BTreeMap::new();
         let repeating: Vec<Word> = beings.iter().map(|_| *rng.choice(&beings).unwrap()).collect();
         for owners in [&repeating, &beings] {
             let names: Vec<Word> = owners.iter().map(|_| *rng.choice(&codes).unwrap()).collect();
-            tallies.push(writer.replace_has(writer.id("name"), owners, &names).unwrap());
+            writer.replace_has(writer.id("name"), owners, &names).unwrap();
             latest.extend(owners.iter().copied().zip(names));
             let names = writer.version().tables().filter(|(key, _)| matches!(key, TableKey::Has { .. }));
             let names = names.flat_map(|(_, table)| pairs(&table.flat(Direction::Forward).unwrap()));
@@ -176,12 +174,13 @@ fn large_batches_do_the_same_on_any_number_of_threads() {
         }
         rng.shuffle(&mut beings);
         let mut ids = Vec::from_iter(0..beings.len() as Word);
-        tallies.push(writer.clone().add_has(writer.id("id"), &beings, &ids).unwrap());
+        let mut keyed = writer.clone();
+        keyed.add_has(writer.id("id"), &beings, &ids).unwrap();
         let [first, last] = [beings.iter().min(), beings.iter().max()]
             .map(|end| beings.iter().position(|it| Some(it) == end).unwrap());
         ids[first] = ids[last];
         assert_eq!(writer.add_has(writer.id("id"), &beings, &ids).unwrap_err().kind(), ErrorKind::Constraint);
-        tallies
+        content(&keyed.finish().unwrap().into_parts().0)
     };
     assert_eq!(load(), rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap().install(load));
 }

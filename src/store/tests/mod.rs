@@ -12,9 +12,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::stored::{ArrayId, ArraySink, ArraySource, StoredArray};
-use super::{Changes, Direction, Pair, Replay, Run, TableKey, Version, Writer};
+use super::{Changes, Direction, Earlier, EdgeRows, Pair, Replay, Run, TableKey, Version, Writer};
 use crate::error::Result;
-use crate::schema::{Schema, TypeId};
+use crate::schema::{Schema, TypeId, Verb};
 use crate::syntax::{self, ast};
 use crate::value::{ValueType, Word, integer_to_word};
 
@@ -45,6 +45,10 @@ fn commit(writer: Writer, head: &Version) -> Result<Version> {
     Ok(writer.finish()?.onto(head)?.into_parts().0)
 }
 
+fn rows<'a>(verb: Verb, target: TypeId, holders: &'a [Word], values: &'a [Word]) -> EdgeRows<'a> {
+    EdgeRows { verb, target, holders: holders.into(), values: values.into(), span: None }
+}
+
 /// Short ways to write one fact.
 impl Writer {
     fn id(&self, label: &str) -> TypeId {
@@ -52,9 +56,27 @@ impl Writer {
     }
 
     fn code(&mut self, text: &str) -> Word {
-        let mut codes = Vec::new();
-        self.intern(ValueType::String, [text.as_bytes()], &mut codes).unwrap();
-        codes[0]
+        self.intern(ValueType::String, 1, |_| text.as_bytes()).unwrap()[0]
+    }
+
+    pub fn add_has(&mut self, attribute: TypeId, owners: &[Word], values: &[Word]) -> Result<()> {
+        self.add_edges(Verb::Owns, attribute, owners, values)
+    }
+
+    fn add_links(&mut self, role: TypeId, relations: &[Word], players: &[Word]) -> Result<()> {
+        self.add_edges(Verb::Relates, role, relations, players)
+    }
+
+    pub fn replace_has(&mut self, attribute: TypeId, owners: &[Word], values: &[Word]) -> Result<()> {
+        self.write_edges(&[rows(Verb::Owns, attribute, owners, values)], Earlier::Replaced, || Ok(()))
+    }
+
+    fn remove_has(&mut self, attribute: TypeId, owners: &[Word], values: &[Word]) -> Result<()> {
+        self.remove_edges(&rows(Verb::Owns, attribute, owners, values))
+    }
+
+    fn remove_links(&mut self, role: TypeId, relations: &[Word], players: &[Word]) -> Result<()> {
+        self.remove_edges(&rows(Verb::Relates, role, relations, players))
     }
 
     fn being(&mut self, label: &str, id: i64) -> Result<Word> {
@@ -71,7 +93,7 @@ impl Writer {
 
     fn give(&mut self, owner: Word, label: &str, text: &str) -> Result<()> {
         let code = self.code(text);
-        self.add_has(self.id(label), &[owner], &[code]).map(drop)
+        self.add_has(self.id(label), &[owner], &[code])
     }
 
     fn update(&mut self, owner: Word, label: &str, text: &str) {
@@ -120,7 +142,7 @@ fn content(version: &Version) -> BTreeMap<TableKey, BTreeSet<(Word, Vec<u8>)>> {
     tables.map(|(key, pairs)| (key, pairs.into_iter().map(|pair| facts(key, pair)).collect())).collect()
 }
 
-/// Stands in for a file, and counts the bytes that are verified.
+/// Stands in for a file, and counts the pages that are verified.
 #[derive(Default)]
 struct Shelf {
     arrays: Vec<Arc<Shelved>>,
@@ -135,7 +157,7 @@ struct Shelved {
 
 impl Shelf {
     fn round_trip(&mut self, changes: &Changes) -> Changes {
-        Changes::load(&changes.save(self).unwrap(), self).unwrap()
+        Changes::load(2, &changes.save(self).unwrap(), self).unwrap()
     }
 
     /// What a checkpoint makes of a version.
@@ -164,16 +186,12 @@ impl ArraySource for Shelf {
 }
 
 impl StoredArray for Shelved {
-    fn len(&self) -> usize {
-        self.len
-    }
-
     fn unverified(&self) -> &[u8] {
         &bytemuck::cast_slice(&self.words)[..self.len]
     }
 
-    fn read(&self, range: Range<usize>) -> Result<&[u8]> {
-        self.verified.fetch_add(range.len(), Ordering::Relaxed);
-        Ok(&self.unverified()[range])
+    fn verify(&self, pages: Range<usize>) -> Result<()> {
+        self.verified.fetch_add(pages.len(), Ordering::Relaxed);
+        Ok(())
     }
 }

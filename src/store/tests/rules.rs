@@ -32,8 +32,7 @@ fn uniqueness_spans_subtypes_and_fails_at_the_write() {
 fn one_update_can_exchange_keys() {
     let (mut writer, person) = with_person();
     let robot = writer.being("robot", 2).unwrap();
-    let tally = writer.replace_has(writer.id("id"), &[person, robot], &[2, 1].map(integer_to_word)).unwrap();
-    assert_eq!((tally.added, tally.removed), (2, 2));
+    writer.replace_has(writer.id("id"), &[person, robot], &[2, 1].map(integer_to_word)).unwrap();
     assert_eq!(writer.version().describe(person), "the `person` with `id` 2");
 }
 

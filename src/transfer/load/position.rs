@@ -69,7 +69,7 @@ impl<'a> Bookmark<'a> {
     /// The position to start from. `inserts` says whether loading a row twice would store it twice.
     pub fn start(&mut self, version: &Version, start: Start, inserts: bool) -> Result<Position> {
         let mut related: Vec<_> =
-            version.notes().filter_map(|(name, note)| self.earlier(name, note)).collect();
+            version.metadata().filter_map(|(name, note)| self.earlier(name, note)).collect();
         related.retain(|earlier| earlier.same_path || earlier.same_query);
         related.sort_by_key(|earlier| !earlier.same_path);
         let mut same = None;
@@ -109,11 +109,11 @@ impl<'a> Bookmark<'a> {
 
     /// Records `position` in a transaction or, with none, forgets the earlier runs.
     pub fn save(&self, writer: &mut Writer, position: Option<Position>) -> Result<()> {
-        self.superseded.iter().for_each(|name| writer.set_note(name, None));
+        self.superseded.iter().for_each(|name| writer.set_metadata(name, None));
         if let Some(position) = position {
             let fields = Position { data: self.source.fingerprint()?, ..position }.fields();
             let name = format!("load {} {}", self.query, self.path);
-            writer.set_note(&name, Some(fields.map(u64::to_le_bytes).as_flattened()));
+            writer.set_metadata(&name, Some(fields.map(u64::to_le_bytes).as_flattened()));
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use super::Counts;
 use super::reader::{self, Data, Instance};
 use crate::database::{Database, guard};
 use crate::error::Result;
-use crate::schema::TypeId;
+use crate::schema::{TypeId, Verb};
 use crate::store::Writer;
 use crate::syntax::{self, ast};
 use crate::transfer::compression::decompressed;
@@ -73,13 +73,13 @@ fn write(writer: &mut Writer, Data { objects, attributes, tables, .. }: Data) ->
         owned.entry(of).or_default().extend([(objects[owner], values[&of][row])]);
     }
     for (of, (owners, values)) in owned {
-        writer.add_has(of, &owners, &values)?;
+        writer.add_edges(Verb::Owns, of, &owners, &values)?;
     }
 
     for (role, links) in tables.links {
         let (relations, players): (Vec<_>, Vec<_>) =
             links.into_iter().map(|(relation, player)| (objects[relation], objects[player])).unzip();
-        writer.add_links(role, &relations, &players)?;
+        writer.add_edges(Verb::Relates, role, &relations, &players)?;
     }
     Ok(())
 }
@@ -87,12 +87,7 @@ fn write(writer: &mut Writer, Data { objects, attributes, tables, .. }: Data) ->
 /// The store's word for each value of the column.
 fn intern(writer: &mut Writer, column: Column) -> Result<Vec<Word>> {
     let value_type = column.value_type();
-    let mut codes = Vec::new();
-    writer.intern(
-        value_type,
-        (0..column.pooled_count() as Word).map(|cell| column.pooled(cell)),
-        &mut codes,
-    )?;
+    let codes = writer.intern(value_type, column.pooled_count(), |cell| column.pooled(cell as Word))?;
     let stored = |word: Word| if is_pooled(value_type, word) { codes[word as usize] } else { word };
     Ok(column.into_words().into_iter().map(stored).collect())
 }

@@ -93,14 +93,10 @@ pub fn write(writer: &mut Writer, edit: &Edit) -> Result<()> {
     }
     let created: Vec<Word> = writer.create_objects(item, new_ids.len())?.collect();
     writer.add_has(id, &created, &new_ids)?;
-    let mut codes = Vec::new();
-    writer.intern(
-        ValueType::String,
-        names.iter().chain(&new_names).map(|text| text.as_bytes()),
-        &mut codes,
-    )?;
+    names.append(&mut new_names);
+    let codes = writer.intern(ValueType::String, names.len(), |number| names[number].as_bytes())?;
     writer.replace_has(name, &[named, created].concat(), &codes)?;
-    writer.remove_objects(&deleted).map(drop)
+    writer.remove_objects(&deleted)
 }
 
 pub fn read(version: &Version) -> Result<Items> {

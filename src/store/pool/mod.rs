@@ -1,0 +1,243 @@
+//! Byte strings by code, and codes by byte string.
+//!
+//! A pool is a few immutable [segments](segment), and an [open](open) one for what its writer has added. A string
+//! keeps its code for as long as it is in the pool, so the same entry may harmlessly be in several segments.
+//!
+//! New strings get the next codes in the order of their rows. So a column of different strings takes no room beside
+//! them, and one that repeats a few takes a few bits for each row.
+
+mod hash;
+mod open;
+mod segment;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+pub(super) use hash::Shape;
+#[cfg(test)]
+pub(super) use hash::hash;
+use hash::{AT_ONCE, Indexed, Probe, Sought, hash_value};
+use open::OpenSegment;
+pub(super) use segment::{CODE_LIMIT, Segment, SegmentBuilder};
+
+use super::run::Run;
+use super::tiers;
+use super::words::Words;
+use super::{malformed, share_out};
+use crate::error::Result;
+use crate::value::{INSTANT_BYTES, ValueType, Word};
+
+/// The strings that one thread looks up at a time.
+const SHARE: usize = 16_384;
+
+/// How many recent strings are remembered, to tell a repeat with no search.
+const REMEMBERED: usize = 512;
+
+const UNKNOWN: Word = Word::MAX;
+
+/// The pooled values of one value type.
+#[derive(Clone)]
+pub(super) struct Pool {
+    value_type: ValueType,
+    segments: Vec<Arc<Segment>>,
+    /// One more than the greatest code that a segment has had.
+    limit: Word,
+    open: Option<OpenSegment>,
+}
+
+/// The rows whose strings a search did not find.
+#[derive(Default)]
+struct Unknown {
+    rows: Vec<Sought>,
+    /// Further rows, each with an earlier one that has the same string.
+    repeats: Vec<(usize, usize)>,
+}
+
+impl Pool {
+    pub fn new(value_type: ValueType) -> Self {
+        Self { value_type, segments: Vec::new(), limit: 0, open: None }
+    }
+
+    #[inline]
+    pub fn get(&self, code: Word) -> Result<&[u8]> {
+        for segment in &self.segments {
+            if let Some(number) = segment.number_of(code)? {
+                return segment.entry(number);
+            }
+        }
+        let entry = self.open.as_ref().and_then(|open| open.get(code.checked_sub(open.first_code)? as usize));
+        entry.ok_or_else(|| malformed("an attribute's value is missing"))
+    }
+
+    pub fn find(&self, bytes: &[u8]) -> Result<Option<Word>> {
+        self.search(bytes, |entry, _| entry == bytes)
+    }
+
+    /// The codes of the datetime-tz values that have the same instant as this one, in order.
+    pub fn find_same_instant(&self, bytes: &[u8]) -> Result<Vec<Word>> {
+        let mut codes = Vec::new();
+        self.search(bytes, |entry, code| {
+            codes.extend((entry.get(..INSTANT_BYTES) == bytes.get(..INSTANT_BYTES)).then_some(code));
+            false
+        })?;
+        codes.sort_unstable();
+        codes.dedup();
+        Ok(codes)
+    }
+
+    /// Offers `accept` each entry that may have the hash of `bytes`, with its code, until it takes one.
+    fn search(&self, bytes: &[u8], mut accept: impl FnMut(&[u8], Word) -> bool) -> Result<Option<Word>> {
+        let hash = hash_value(self.value_type, bytes);
+        for segment in &self.segments {
+            let offer = |number| Ok(accept(segment.entry(number)?, segment.code(number)?));
+            if let Probe::Found(number) = segment.indexed()?.probe(hash, offer)? {
+                return segment.code(number).map(Some);
+            }
+        }
+        let Some(open) = &self.open else { return Ok(None) };
+        let code = |number| open.first_code + number as Word;
+        Ok(
+            match open
+                .probe(hash, |number| Ok(open.get(number).is_some_and(|entry| accept(entry, code(number)))))?
+            {
+                Probe::Found(number) => Some(code(number)),
+                Probe::Vacant(_) => None,
+            },
+        )
+    }
+
+    /// The code of each of `count` strings. Those that are new are added.
+    pub fn intern<'a>(
+        &mut self,
+        count: usize,
+        string: impl Fn(usize) -> &'a [u8] + Sync,
+    ) -> Result<Vec<Word>> {
+        // Threads share the search, which only reads.
+        self.segments.iter().try_for_each(|segment| segment.index().map(drop))?;
+        let mut codes = vec![UNKNOWN; count];
+        let shares = codes.chunks_mut(SHARE).zip((0..).step_by(SHARE)).collect();
+        let unknown = share_out(shares, count > SHARE, |(codes, first)| {
+            self.find_each(first..first + codes.len(), &string, codes)
+        })?;
+        // One thread adds what is new, so that codes follow the order of the rows.
+        let most = unknown.iter().map(|unknown| unknown.rows.len()).sum();
+        if most > 0 {
+            let open = self.open.get_or_insert_with(|| OpenSegment::new(self.value_type, self.limit, most));
+            open.reserve(most)?;
+            for Unknown { rows, repeats } in unknown {
+                open.add(&rows, &string, &mut codes)?;
+                repeats.into_iter().for_each(|(row, earlier)| codes[row] = codes[earlier]);
+            }
+        }
+        Ok(codes)
+    }
+
+    /// Fills in the codes of those of some rows whose strings are known.
+    fn find_each<'a>(
+        &self,
+        rows: Range<usize>,
+        string: impl Fn(usize) -> &'a [u8],
+        codes: &mut [Word],
+    ) -> Result<Unknown> {
+        let (first, mut unknown) = (rows.start, Unknown::default());
+        let mut recent: Vec<Option<Sought>> = vec![None; REMEMBERED.min(rows.len().next_power_of_two())];
+        let (mut sought, mut repeats, mask) = (Vec::new(), Vec::new(), recent.len() - 1);
+        for start in rows.clone().step_by(AT_ONCE) {
+            for row in start..rows.end.min(start + AT_ONCE) {
+                let hash = hash_value(self.value_type, string(row));
+                match &mut recent[hash as usize & mask] {
+                    Some(it) if it.hash == hash && string(it.row) == string(row) => {
+                        repeats.push((row, it.row))
+                    }
+                    slot => sought.push(*slot.insert(Sought { row, hash })),
+                }
+            }
+            for segment in &self.segments {
+                if !sought.is_empty() {
+                    let found =
+                        |row: usize, number| segment.code(number).map(|code| codes[row - first] = code);
+                    segment.indexed()?.find_each(&mut sought, &string, found)?;
+                }
+            }
+            if let Some(open) = self.open.as_ref().filter(|_| !sought.is_empty()) {
+                open.find_each(&mut sought, &string, |row, number| {
+                    codes[row - first] = open.first_code + number as Word;
+                    Ok(())
+                })?;
+            }
+            unknown.rows.append(&mut sought);
+            for (row, earlier) in repeats.drain(..) {
+                match codes[earlier - first] {
+                    UNKNOWN => unknown.repeats.push((row, earlier)),
+                    code => codes[row - first] = code,
+                }
+            }
+        }
+        Ok(unknown)
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.open.is_some()
+    }
+
+    /// Makes a segment of what the writer has added.
+    pub fn close(&mut self) -> Result<()> {
+        if let Some(open) = self.open.take() {
+            self.push(Arc::new(open.close()?));
+        }
+        Ok(())
+    }
+
+    /// Adds a segment without reading it.
+    pub fn push(&mut self, segment: Arc<Segment>) {
+        self.limit = self.limit.max(segment.bounds.max + 1);
+        self.segments.push(segment);
+    }
+
+    pub fn settle(&mut self) -> Result<()> {
+        tiers::settle(&mut self.segments, 0)
+    }
+
+    pub fn segment_count(&self) -> usize {
+        self.segments.len()
+    }
+
+    /// Segments that have just the entries with these codes, between them. The pool is closed.
+    ///
+    /// A segment that is wanted whole is not copied, if it is a fair share of the result.
+    pub fn extract(&self, codes: Words) -> Result<Vec<Arc<Segment>>> {
+        let (mut extracted, mut rest) = (Vec::new(), Run::from_ascending(codes)?);
+        for segment in self.segments.iter().filter(|segment| segment.len() * 8 >= codes.len()) {
+            if rest.members()?.ranks(segment.bounds).len() >= segment.len() {
+                let held = rest.select(segment.codes.all()?)?;
+                if held.len() == segment.len() {
+                    rest = rest.without(&held)?;
+                    extracted.push(segment.clone());
+                }
+            }
+        }
+        if !rest.is_empty() {
+            extracted.push(Segment::gather(self.value_type, &self.segments, rest.members()?)?);
+        }
+        // Here there are threads to share it, and not where the log is written.
+        extracted
+            .iter()
+            .filter(|segment| !segment.is_small())
+            .try_for_each(|segment| segment.index().map(drop))?;
+        Ok(extracted)
+    }
+
+    /// Reads everything, and checks that each string is found under its own code and no other.
+    pub fn verify(&self) -> Result<()> {
+        for segment in &self.segments {
+            segment.index()?.1.all()?;
+            for (number, code) in segment.codes.all()?.iter().enumerate() {
+                let bytes = segment.entry(number)?;
+                if code >= self.limit || self.get(code)? != bytes || self.find(bytes)? != Some(code) {
+                    return Err(malformed("the index of values disagrees with the values"));
+                }
+            }
+        }
+        Ok(())
+    }
+}
