@@ -213,7 +213,7 @@ fn loading_in_many_processes_writes_the_data_about_twice() {
 #[test]
 fn runs_too_many_to_leave_unmerged_bring_a_checkpoint_forward() {
     let checkpoints = |batch: i64| {
-        let settings = Settings { checkpoint_floor: 1 << 20, ..Settings::default() };
+        let settings = Settings { checkpoint_floor: 2 << 20, ..Settings::default() };
         let engine = started(&Disk::default(), &settings);
         for first in (100..12_100).step_by(batch as usize) {
             model::commit(&engine, &naming(first..first + batch, "row")).unwrap();
@@ -221,5 +221,5 @@ fn runs_too_many_to_leave_unmerged_bring_a_checkpoint_forward() {
         engine.shared().checkpoints.wait();
         engine.info().snapshot_bytes > 0
     };
-    assert_eq!([checkpoints(400), checkpoints(300)], [false, true]);
+    assert_eq!([checkpoints(300), checkpoints(240)], [false, true]);
 }

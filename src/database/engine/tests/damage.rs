@@ -156,7 +156,7 @@ fn missing_or_misplaced_file_is_refused() {
 fn newer_or_foreign_file_is_refused_as_such() {
     let Sample { closed, .. } = sample();
     for path in [SNAPSHOT, LOG] {
-        assert_eq!(read(with_file(&closed, path, |bytes| bytes[8] = 2), "has format version 2"), None);
+        assert_eq!(read(with_file(&closed, path, |bytes| bytes[8] = 3), "has format version 3"), None);
         let foreign = with_file(&closed, path, |bytes| *bytes = b"id,name\n1,Ann\n".repeat(9));
         assert_eq!(read(foreign, "is not a typelog"), None);
     }
