@@ -24,6 +24,7 @@
 //! | `transfer` | The module `transfer`: CSV and JSON files, and TypeDB's export format |
 //! | `arrow` | Arrow record batches, as input rows and as answers |
 //! | `parquet` | Parquet files |
+//! | `excel` | Excel workbooks and zip archives |
 //!
 //! All are on by default. Without them, the crate is the engine alone.
 

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::open::Location;
+use crate::output::check_destination;
 use crate::report::Outcome;
 
 #[derive(clap::Args)]
@@ -14,5 +15,6 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
+    check_destination(&args.file, [&args.location.db])?;
     Ok(args.location.read()?.backup(&args.file)?)
 }

@@ -1,12 +1,13 @@
 //! `typelog load`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use typelog::transfer::{self, DateOrder, DecimalMark, Dialect, Load};
 
 use crate::interrupt;
 use crate::meter::Meter;
 use crate::open::{Location, Tuning, open};
+use crate::output::check_destination;
 use crate::report::{Failure, Outcome, note, warn};
 use crate::session::Source;
 
@@ -15,11 +16,17 @@ pub struct Args {
     #[command(flatten)]
     location: Location,
     /// A file with one pipeline that starts with `given`
-    #[arg(long, value_name = "FILE")]
-    query: PathBuf,
-    /// CSV, JSON or Parquet, compressed with gzip or zstd or not; - is standard input
-    #[arg(long, value_name = "FILE")]
-    data: PathBuf,
+    #[arg(long, value_name = "FILE", required_unless_present = "as_type")]
+    query: Option<PathBuf>,
+    /// In place of a query: make each row an entity of this type, and define what the schema lacks
+    #[arg(long = "as", value_name = "TYPE", conflicts_with = "query")]
+    as_type: Option<String>,
+    /// With --as, upsert by this column; repeat the flag for a key of several
+    #[arg(long = "key", value_name = "COLUMN", requires = "as_type", conflicts_with = "query")]
+    keys: Vec<String>,
+    /// CSV, JSON, Parquet or Excel files, folders of them, or patterns; - is standard input
+    #[arg(long, value_name = "FILE", required = true, num_args = 1..)]
+    data: Vec<PathBuf>,
     /// Write bad rows here, each with its reason, and load the rest
     #[arg(long, value_name = "FILE")]
     rejects: Option<PathBuf>,
@@ -77,6 +84,12 @@ struct Overrides {
     /// Quotes are ordinary characters
     #[arg(long, conflicts_with = "quote")]
     no_quotes: bool,
+    /// The character that makes the next one ordinary, usually a backslash
+    #[arg(long, value_name = "CHAR", value_parser = character)]
+    escape: Option<char>,
+    /// Ignore the lines that start with this, such as #
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    comment: Option<String>,
     /// Keep the spaces around unquoted strings
     #[arg(long)]
     no_trim: bool,
@@ -89,6 +102,12 @@ struct Overrides {
     /// The order of the parts in a date such as 03/04/2024
     #[arg(long, value_name = "ORDER")]
     date_order: Option<Order>,
+    /// The workbook's sheet, by name or number [default: the first]
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+    /// The key of a JSON document that holds the rows, such as data.items; . makes the document a row
+    #[arg(long, value_name = "KEY")]
+    rows_key: Option<String>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -98,6 +117,8 @@ enum Format {
     #[value(alias = "json")]
     Jsonl,
     Parquet,
+    #[value(alias = "excel")]
+    Xlsx,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -115,29 +136,45 @@ enum Order {
 }
 
 pub fn run(args: Args) -> Outcome {
-    if args.rejects.as_deref().is_some_and(|rejects| is_same_file(rejects, &args.query)) {
-        return Err(Failure::Usage(
-            "the rejected rows would overwrite the query; give --rejects another file".into(),
-        ));
+    let is_piped = args.data.iter().any(|path| path.as_os_str() == "-");
+    if is_piped && args.data.len() > 1 {
+        return Err(Failure::Usage("standard input cannot be loaded together with files".into()));
     }
-    let query = Source::read(&args.query)?;
-    // A new database would have no schema for the query to use.
-    let database = open(args.tuning.options().create(false), Some(&args.location.db))?;
+    if let Some(rejects) = &args.rejects {
+        check_destination(rejects, args.data.iter().chain(&args.query).chain([&args.location.db]))?;
+    }
+    let query = args.query.as_deref().map(Source::read).transpose()?;
+    // A new database would have no schema for a query to use, and a mistyped name should not leave one behind.
+    let may_exist = |path: &PathBuf| path.exists() || path.to_string_lossy().contains(['*', '?', '[']);
+    let missing = args.data.iter().find(|path| query.is_none() && !is_piped && !may_exist(path));
+    if let Some(path) = missing {
+        return Err(Failure::Message(format!("cannot open {}: there is no such file", path.display())));
+    }
+    let database = open(args.tuning.options().create(query.is_none()), Some(&args.location.db))?;
+
+    // The load reports any error in its query.
+    if let Some(query) = &query
+        && let Ok(prepared) = database.prepare(&query.text)
+    {
+        prepared.warnings().into_iter().for_each(|warning| query.warn(0, warning));
+    }
 
     let meter = Meter::start();
-    let load = args.load(&query.text).cancellation(&interrupt::catch()).on_progress(meter.reporter());
-    let outcome = match args.data.to_str() {
-        Some("-") => load.read(&database, "standard input", std::io::stdin().lock()),
-        _ => load.file(&database, &args.data),
+    let load = args.load(query.as_ref()).cancellation(&interrupt::catch()).on_progress(meter.reporter());
+    let outcome = match is_piped {
+        true => load.read(&database, "standard input", std::io::stdin().lock()),
+        false => load.files(&database, &args.data),
     };
     drop(meter);
-    let in_query_file = |error: typelog::Error| match error.span() {
-        Some(_) => error.in_script(&args.query.display().to_string(), &query.text, 0),
-        None => error,
+    let in_query_file = |error: typelog::Error| match (error.span(), &query) {
+        (Some(_), Some(query)) => error.in_script(query.name.as_deref().unwrap_or_default(), &query.text, 0),
+        _ => error,
     };
     let summary = outcome.map_err(in_query_file)?;
     args.tuning.finish(&database)?;
 
+    summary.definition.iter().for_each(|definition| note(format_args!("{definition}\nend;")));
+    summary.query.iter().for_each(note);
     summary.warnings.iter().for_each(warn);
     if let Some(rejects) = args.rejects.as_ref().filter(|_| summary.rejected > 0) {
         warn(format_args!("the rejected rows are in {}", rejects.display()));
@@ -147,8 +184,11 @@ pub fn run(args: Args) -> Outcome {
 }
 
 impl Args {
-    fn load<'a>(&self, query: &'a str) -> Load<'a> {
-        let mut load = Load::new(query).dialect(self.overrides.dialect()).require_match(self.require_match);
+    fn load<'a>(&self, query: Option<&'a Source>) -> Load<'a> {
+        let as_type =
+            || self.keys.iter().fold(Load::as_type(self.as_type.as_deref().unwrap_or_default()), Load::key);
+        let load = query.map_or_else(as_type, |query| Load::new(&query.text));
+        let mut load = load.dialect(self.overrides.dialect()).require_match(self.require_match);
         if let Some(file) = &self.rejects {
             load = load.rejects(file).max_rejects(self.max_rejects.unwrap_or(u64::MAX));
         }
@@ -174,12 +214,18 @@ impl Overrides {
         dialect.header = (self.header || self.no_header).then_some(self.header);
         dialect.skip_lines = self.skip_lines;
         dialect.format = self.format.map(|format| match format {
-            Format::Csv | Format::Tsv => transfer::Format::Csv,
+            Format::Csv => transfer::Format::Csv,
+            Format::Tsv => transfer::Format::Tsv,
+            Format::Xlsx => transfer::Format::Excel,
             Format::Jsonl => transfer::Format::JsonLines,
             Format::Parquet => transfer::Format::Parquet,
         });
         dialect.encoding = self.encoding.clone();
-        dialect.delimiter = self.delimiter.or(matches!(self.format, Some(Format::Tsv)).then_some('\t'));
+        dialect.delimiter = self.delimiter;
+        dialect.escape = self.escape;
+        dialect.comment = self.comment.clone();
+        dialect.sheet = self.sheet.clone();
+        dialect.rows_key = self.rows_key.clone();
         dialect.quote = (!self.no_quotes).then_some(self.quote);
         dialect.trim = !self.no_trim;
         dialect.null_values = self.null_values.clone();
@@ -198,10 +244,7 @@ impl Overrides {
 fn character(text: &str) -> Result<char, &'static str> {
     match text {
         "tab" | "\\t" => Ok('\t'),
+        "backslash" | "\\\\" => Ok('\\'),
         _ => text.parse().ok().filter(char::is_ascii).ok_or("write one ASCII character, or `tab`"),
     }
-}
-
-fn is_same_file(left: &Path, right: &Path) -> bool {
-    left.canonicalize().is_ok_and(|left| right.canonicalize().is_ok_and(|right| left == right))
 }

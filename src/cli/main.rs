@@ -38,8 +38,8 @@ struct Cli {
 enum Command {
     /// Run scripts and queries
     Run(run::Args),
-    /// Run a query on every row of a CSV, JSON or Parquet file
-    Load(load::Args),
+    /// Load CSV, JSON, Parquet or Excel files, as a type or through a query
+    Load(Box<load::Args>),
     /// Type queries and see their answers
     Shell(shell::Args),
     /// Print the schema, as TypeQL or as a diagram
@@ -65,7 +65,7 @@ enum Command {
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Run(args) => run::run(args),
-        Command::Load(args) => load::run(args),
+        Command::Load(args) => load::run(*args),
         Command::Shell(args) => shell::run(args),
         Command::Schema(args) => schema::run(args),
         Command::Info(location) => info::run(location),

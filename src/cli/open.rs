@@ -24,6 +24,7 @@ impl Location {
 /// Opens the database at `path`, or an empty one in memory, and reports what opening it had to mend.
 pub fn open(options: Options, path: Option<&Path>) -> Outcome<Database> {
     let Some(path) = path else { return Ok(options.read_only(false).in_memory()) };
+    crate::output::check_not_nested(path)?;
     let database = options.open(path)?;
     database.warnings().into_iter().for_each(warn);
     Ok(database)

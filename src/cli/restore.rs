@@ -16,5 +16,6 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
+    crate::output::check_not_nested(&args.db)?;
     Ok(Database::restore(&args.file, &args.db)?)
 }

@@ -6,7 +6,7 @@ use typelog::QueryKind;
 use typelog::script::{Script, Step};
 
 use crate::open::{Tuning, open};
-use crate::output::{Format, Output};
+use crate::output::{Format, Output, check_destination};
 use crate::report::{Failure, Outcome, warn};
 use crate::session::{Session, Settings, Source};
 
@@ -24,7 +24,7 @@ pub struct Args {
     /// How to write answers [default: by the extension of --output, or else table]
     #[arg(long)]
     format: Option<Format>,
-    /// Write answers to this file, not to standard output
+    /// Write answers to this file, which is replaced only if the run succeeds; .gz and .zst compress it
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Write CSV text exactly, even where a spreadsheet would run it as a formula
@@ -85,23 +85,17 @@ fn sources(args: &Args) -> Outcome<Vec<Source>> {
 
 fn output(args: &Args) -> Outcome<(Output, Settings)> {
     let file = args.output.as_ref().filter(|path| path.as_os_str() != "-");
-    let format = args.format.or_else(|| Format::of_file(file?)).unwrap_or(Format::Table);
-    if let Some(file) = file.and_then(|file| file.canonicalize().ok())
-        && args
-            .files
-            .iter()
-            .chain(&args.db)
-            .any(|input| input.canonicalize().is_ok_and(|it| file.starts_with(it)))
-    {
-        return Err(Failure::Usage(format!(
-            "--output would overwrite {}, which this run reads",
-            file.display()
-        )));
+    if let Some(file) = file {
+        check_destination(file, args.files.iter().chain(&args.db))?;
     }
+    let format = match (args.format, file) {
+        (None, Some(file)) => Format::of_file(file)?,
+        (format, _) => format.unwrap_or(Format::Table),
+    };
     let output = file.cloned().map_or_else(Output::standard, Output::file);
-    if format == Format::Parquet && output.is_terminal() {
-        return Err(Failure::Usage("--format parquet needs --output FILE, or a redirection".into()));
+    if let Some(name) = format.binary_name().filter(|_| output.is_terminal()) {
+        return Err(Failure::Usage(format!("{name} needs --output FILE, or a redirection")));
     }
     let Args { raw, timing, explain, profile, .. } = *args;
-    Ok((output, Settings { format, raw, timing, explain, profile, interactive: None }))
+    Ok((output, Settings { format, raw, timing, explain, profile, interactive: None, fit: false }))
 }

@@ -188,6 +188,12 @@ impl Database {
         guard(|| self.0.engine.current())
     }
 
+    /// The memory limit of a query that sets none of its own.
+    #[cfg(feature = "parquet")]
+    pub(crate) fn memory_limit(&self) -> Option<usize> {
+        self.0.options.memory()
+    }
+
     /// Runs work on `rows` rows, inside the database's thread pool if they are many.
     pub(crate) fn install<T: Send>(&self, rows: usize, work: impl FnOnce() -> T + Send) -> T {
         self.0.runtime.install(rows, work)

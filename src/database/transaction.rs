@@ -248,6 +248,11 @@ impl WriteTransaction {
 
 #[cfg(feature = "transfer")]
 impl SchemaTransaction {
+    /// The same transaction, for a load to go on with once it has defined its types.
+    pub(crate) fn into_write(self) -> WriteTransaction {
+        WriteTransaction(self.0)
+    }
+
     pub(crate) fn writer(&mut self) -> Result<&mut Writer> {
         self.0.bulk_writer()
     }

@@ -51,11 +51,6 @@ impl Stream {
         Ok(done.into_iter().flatten().collect())
     }
 
-    /// Fails if answers of this size, held by the caller, would pass the query's memory limit.
-    pub fn check_room(&self, bytes: usize) -> Result<()> {
-        self.context.job.budget.charge().set(bytes)
-    }
-
     fn next_part(&mut self) -> Result<Option<Batch>> {
         let places = self.context.job.plan.columns.iter();
         let mut part = Batch::with_slots(places.flat_map(|place| place.tag.into_iter().chain([place.word])));

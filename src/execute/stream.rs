@@ -76,6 +76,12 @@ impl Stream {
             job.actual().as_deref(),
         )
     }
+
+    /// Fails if answers of this size, held by the caller, would pass the query's memory limit.
+    #[cfg(any(feature = "arrow", feature = "transfer"))]
+    pub fn check_room(&self, bytes: usize) -> Result<()> {
+        self.context.job.budget.charge().set(bytes)
+    }
 }
 
 /// Takes rows from the front of `rows` until their cells fill the `room`.

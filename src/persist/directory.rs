@@ -202,6 +202,18 @@ fn name(generation: u64, kind: Kind) -> String {
     format!("{generation:06}.{}", kind.name())
 }
 
+/// Whether a file has the name and the first bytes of a log or a snapshot in a database directory.
+#[cfg(feature = "transfer")]
+pub fn is_database_file(path: &Path) -> bool {
+    let mut magic = [0; 8];
+    path.file_name().and_then(|name| parse_name(name.to_str()?)).is_some()
+        && path.is_file()
+        && std::fs::File::open(path)
+            .and_then(|mut file| std::io::Read::read_exact(&mut file, &mut magic))
+            .is_ok()
+        && magic == super::header::MAGIC
+}
+
 pub(super) fn parse_name(text: &str) -> Option<(u64, Kind)> {
     let generation = text.split_once('.')?.0.parse().ok().filter(|&number| number < 1 << 60)?;
     [Kind::Snapshot, Kind::Log]

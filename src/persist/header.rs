@@ -12,7 +12,7 @@ pub const FORMAT_VERSION: u32 = 2;
 
 pub const HEADER_SIZE: u64 = size_of::<Header>() as u64;
 
-const MAGIC: [u8; 8] = *b"\x89typelog";
+pub(super) const MAGIC: [u8; 8] = *b"\x89typelog";
 
 // Headers and arrays are little-endian, and are used where they lie.
 const _: () = assert!(cfg!(target_endian = "little"), "typelog needs a little-endian processor");

@@ -18,6 +18,8 @@ pub mod snapshot;
 mod survey;
 
 pub use directory::Directory;
+#[cfg(feature = "transfer")]
+pub use directory::is_database_file;
 pub use follower::Follower;
 pub use header::{FORMAT_VERSION, Identity};
 pub use log::Log;

@@ -16,9 +16,26 @@ pub(super) fn for_each_member<'a>(
     deserializer.end()
 }
 
+/// The JSON text of each item of an array, if it is one.
+pub(super) fn items_of(array: &str) -> Option<impl Iterator<Item = &str>> {
+    Some(serde_json::from_str::<Vec<&RawValue>>(array).ok()?.into_iter().map(RawValue::get))
+}
+
+/// A JSON object of these keys and JSON texts.
+pub(super) fn object_of(members: impl IntoIterator<Item = (impl AsRef<str>, impl fmt::Display)>) -> String {
+    let members =
+        members.into_iter().map(|(key, json)| format!("{}:{json}", serde_json::json!(key.as_ref())));
+    format!("{{{}}}", members.collect::<Vec<_>>().join(","))
+}
+
 /// The text of a JSON string, which is given with its quotes.
 pub(super) fn string_text(json: &str) -> serde_json::Result<Cow<'_, str>> {
     serde_json::from_str(json).map(|Text(text)| text)
+}
+
+/// The parser's message without its place, which counts from the row and not from the file.
+pub(super) fn cause(error: &serde_json::Error) -> String {
+    error.to_string().split(" at line ").next().unwrap_or_default().to_owned()
 }
 
 struct Members<F>(F);

@@ -1,12 +1,14 @@
-//! Files in and out: loading CSV, JSON and Parquet, writing answers, and TypeDB's export format.
+//! Files in and out: loading CSV, JSON, Parquet and Excel, writing answers, and TypeDB's export format.
 
 mod compression;
+mod destination;
 mod load;
 mod members;
 mod read;
 pub mod typedb;
 mod write;
 
+pub use destination::check_destination;
 pub use load::{Load, Progress, Summary};
 pub use read::{DateOrder, DecimalMark, Dialect};
 pub use write::{Format, WriteOptions, write_answers};
@@ -17,8 +19,8 @@ fn input_error(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Input, message)
 }
 
-#[cfg(not(feature = "parquet"))]
-fn no_parquet() -> Error {
-    Error::new(ErrorKind::Unsupported, "this build of typelog cannot read or write Parquet")
-        .with_help("build it with the `parquet` feature")
+#[cfg(not(all(feature = "excel", feature = "parquet")))]
+fn not_built(what: &str, feature: &str) -> Error {
+    Error::new(ErrorKind::Unsupported, format!("this build of typelog cannot {what}"))
+        .with_help(format!("build it with the `{feature}` feature"))
 }

@@ -154,7 +154,7 @@ fn write_fraction(f: &mut Formatter, nanos: u64, form: Form) -> fmt::Result {
 fn write_zoned(f: &mut Formatter, zoned: DatetimeTz, form: Form) -> fmt::Result {
     write_datetime(f, zoned.local(), form)?;
     // Without its offset, the second of two equal local times would read back as the first.
-    if zoned.zone_name().is_none() || (form == Form::Plain && zoned.is_repeat()) {
+    if zoned.zone_name().is_none() || (form != Form::Literal && zoned.is_repeat()) {
         let (sign, seconds) =
             (if zoned.offset_seconds() < 0 { '-' } else { '+' }, zoned.offset_seconds().abs());
         write!(f, "{sign}{:02}:{:02}", seconds / 3600, seconds / 60 % 60)?;

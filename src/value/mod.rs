@@ -30,6 +30,8 @@ use std::hash::{Hash, Hasher};
 use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
 
 pub(crate) use arithmetic::Operator;
+#[cfg(all(feature = "arrow", feature = "transfer"))]
+pub(crate) use arrow::Bytes12;
 #[cfg(feature = "arrow")]
 pub(crate) use arrow::{ArrowCells, to_arrow};
 pub(crate) use column::Column;
@@ -40,6 +42,8 @@ pub use duration::Duration;
 pub use library::BuiltinFunction;
 pub(crate) use library::{Builtin, Host, Takes, Unit, compile_regex, round_double};
 pub use list::List;
+#[cfg(feature = "transfer")]
+pub(crate) use pack::millionths_to_word;
 pub(crate) use pack::{
     DECIMAL_SCALE, INLINE_FROM, INSTANT_BYTES, Packed, Word, double_to_word, integer_to_word, is_pooled,
     shift_datetime, word_to_double, word_to_integer,

@@ -251,3 +251,17 @@ fn from_ticks(ticks: i64) -> Option<NaiveDateTime> {
     let side = ticks.signum();
     Some(DateTime::from_timestamp_millis(ticks - side * FINE_TICKS + side * FINE_SECONDS * 1000)?.naive_utc())
 }
+
+/// The word of the decimal with this many millionths, unless it is pooled.
+#[cfg(any(feature = "transfer", feature = "arrow"))]
+#[inline]
+pub(crate) fn millionths_to_word(millionths: i64) -> Option<Word> {
+    Some(integer_to_word(millionths)).filter(|&word| word >= INLINE_FROM)
+}
+
+/// The word of the datetime some nanoseconds after 1970 began, if it lies where a tick is a nanosecond.
+#[cfg(feature = "arrow")]
+#[inline]
+pub(crate) fn epoch_nanos_to_word(nanos: i64) -> Option<Word> {
+    shift_datetime(integer_to_word(0), nanos)
+}

@@ -68,3 +68,60 @@ fn an_error_does_not_pass_control_characters_on() {
     let ran = Folder::new().run(&["run", "-e", "match '\u{1b}[2J' \u{1b}"]).fails_with(1, "U+001B");
     assert!(!ran.err.contains('\u{1b}'));
 }
+
+#[test]
+fn an_output_file_has_the_format_and_the_compression_that_its_name_says() {
+    let folder = Folder::with_people();
+    let write = |name| folder.run(&["run", "--db", "db", "-e", AGES, "-o", name]);
+    let bytes = |name| (write(name).succeeds(), std::fs::read(folder.path(name)).unwrap()).1;
+    assert_eq!(bytes("a.tsv"), b"name\tage\nAda\t36\nBo\t\n");
+    assert_eq!(
+        std::io::read_to_string(flate2::read::GzDecoder::new(&bytes("a.csv.gz")[..])).unwrap().as_bytes(),
+        bytes("a.csv")
+    );
+    assert_eq!(zstd::decode_all(&bytes("a.JSONL.zst")[..]).unwrap(), bytes("a.jsonl"));
+    for name in ["a.xls", "a.csv.bz2", "a.html"] {
+        write(name).fails_with(2, "does not write");
+        assert!(!folder.path(name).exists());
+    }
+}
+
+#[test]
+fn a_run_that_fails_after_some_answers_leaves_the_old_file_and_no_other() {
+    let folder = Folder::with_people();
+    folder.write("out.csv", "old");
+    folder
+        .run(&["run", "--db", "db", "-o", "out.csv", "-e", AGES, "-e", "match let $x = 1 / 0;"])
+        .fails_with(1, "zero");
+    assert_eq!((folder.read("out.csv").as_str(), folder.path("").read_dir().unwrap().count()), ("old", 2));
+}
+
+#[cfg(unix)]
+#[test]
+fn no_command_writes_into_a_database_or_over_its_input() {
+    let folder = Folder::with_people();
+    folder.run(&["backup", "--db", "db", "copy"]).succeeds();
+    folder.write("a.csv", "name\nCy\n");
+    folder.write("inner.tql", NAMES);
+    std::os::unix::fs::symlink("db", folder.path("link")).unwrap();
+    std::fs::hard_link(folder.path("db/000000.log"), folder.path("hard")).unwrap();
+    for line in [
+        "run --db db -o link/new.csv inner.tql",
+        "run -o db/new.csv inner.tql",
+        "run --db new -o new/000000.log inner.tql",
+        "run --db copy -o ./copy inner.tql",
+        "load --db db --as person --data a.csv --rejects hard",
+        "load --db db --query inner.tql --data a.csv --rejects db/../inner.tql",
+        "backup --db db link/copy",
+        "backup --db copy copy",
+        "export --db db --force schema.tql link/000000.log",
+        "export --db db out ./out",
+        "restore --db db/inner copy",
+    ] {
+        folder.run(&Vec::from_iter(line.split(' '))).fails_with(2, "error: ");
+    }
+    folder
+        .run(&["run", "--db", "db", "-o", "inner.tql", "-e", "source inner.tql"])
+        .fails_with(1, "overwrite");
+    assert_eq!((folder.names().len(), folder.read("inner.tql").as_str()), (2, NAMES));
+}

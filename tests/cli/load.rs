@@ -39,7 +39,7 @@ fn bad_row_fails_the_load_unless_it_is_set_aside() {
     let (folder, data) = (people(), "name,age\nCy,5\nDi,old\n");
     load(&folder, data, &[]).fails_with(1, "data.csv, line 3: column \"age\": \"old\" is not an integer");
     assert_eq!(folder.names(), ["Ada", "Bo"]);
-    load(&folder, data, &["--rejects", "load.tql"]).fails_with(2, "overwrite the query");
+    load(&folder, data, &["--rejects", "load.tql"]).fails_with(2, "would overwrite load.tql");
     load(&folder, data, &["--rejects", "bad.csv"]).fails_with(0, "1 rejected");
     assert!(folder.read("bad.csv").starts_with("name,age,rejected-because\nDi,old,"));
     assert_eq!(folder.names(), ["Ada", "Bo", "Cy"]);
@@ -126,11 +126,30 @@ fn load_killed_at_random_points_and_resumed_equals_an_unbroken_one() {
     killed.run(&["check", "--db", "db"]).succeeds();
 }
 
-/// A fence is the file last named on a line of its own, or a session whose output must be as shown.
+#[cfg(unix)]
 #[test]
-fn sessions_in_the_guide_go_as_shown() {
+fn a_commit_that_meets_a_full_disk_is_said_to_be_in_doubt() {
+    let folder = Folder::with_people();
+    folder.write(
+        "a.csv",
+        (0..50_000).fold("name\n".to_owned(), |text, number| text + &format!("person {number}\n")),
+    );
+    let line = "trap '' XFSZ; ulimit -f 256; exec \"$0\" load --db db --data a.csv --as person --key name";
+    let mut shell = std::process::Command::new("sh");
+    let ran = shell.args(["-c", line, env!("CARGO_BIN_EXE_typelog")]).current_dir(folder.path("")).output();
+    crate::program::Ran::from(ran.unwrap()).fails_with(1, "either all the rows were loaded or none was");
+}
+
+#[test]
+fn sessions_in_the_manual_go_as_shown() {
+    run_sessions(include_str!("../../docs/guide.md"));
+    run_sessions(include_str!("../../docs/loading.md"));
+}
+
+/// A fence is the file last named on a line of its own, or a session whose output must be as shown.
+fn run_sessions(page: &str) {
     let folder = Folder::new();
-    let pieces: Vec<_> = include_str!("../../docs/loading.md").split("```").collect();
+    let pieces: Vec<_> = page.split("```").collect();
     let mut commands = 0;
     for [prose, fence] in pieces.as_chunks().0 {
         let (language, body) = fence.split_once('\n').unwrap();
@@ -140,8 +159,12 @@ fn sessions_in_the_guide_go_as_shown() {
         }
         for step in body.split("$ typelog ").skip(1) {
             let (line, shown) = step.split_once('\n').unwrap();
-            let (words, quoted) = line.split_once('\'').unwrap_or((line, ""));
-            let words: Vec<_> = words.split_whitespace().chain(quoted.strip_suffix('\'')).collect();
+            let pieces = line.split('\'').enumerate();
+            let words =
+                pieces.flat_map(
+                    |(at, piece)| if at % 2 == 0 { piece.split_whitespace().collect() } else { vec![piece] },
+                );
+            let words: Vec<_> = words.collect();
             let ran = folder.run(&words);
             assert_eq!(ran.err + &ran.out, shown, "{line}");
             commands += 1;

@@ -124,7 +124,15 @@ impl<'c, 'a> Block<'c, 'a> {
     fn outside_try(&self, var: Var, span: Span) -> Error {
         let (name, verb) = (self.checker.name(var), self.verb);
         invalid(span, format!("{name} is optional, so `{verb}` can use it only inside `try {{ }}`"))
-            .with_help("wrap the statement in `try { ... };`, or drop the rows that lack it with `require`")
+            .with_help(match self.checker[var].category {
+                // Under `try`, a key that finds nothing looks just like one that is missing.
+                Some(Category::Value) => format!(
+                    "for an attribute, wrap the statement in `try {{ ... }};`. For the key of something to link, \
+                     write the rest of the row first, then `require {};`, and `put` that thing by its key",
+                    name.trim_matches('`')
+                ),
+                _ => "wrap the statement in `try { ... };`, or drop the rows that lack it with `require`".into(),
+            })
     }
 
     /// Checks the block's expressions, and adds them to those that are computed before the stage.

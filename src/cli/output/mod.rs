@@ -3,58 +3,48 @@
 //! A closed pipe is remembered and is no failure. On a terminal, control characters are written as escapes
 //! in every format, so that data cannot drive it.
 
+mod file;
+mod format;
+mod screen;
 pub mod table;
 
 use std::borrow::Cow;
 use std::fmt::Display;
-use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
+pub use file::{Draft, check_destination, check_not_nested};
+use file::{Sink, Stream};
+pub use format::Format;
 use typelog::Answers;
-use typelog::transfer::{self, WriteOptions, write_answers};
+use typelog::transfer::{WriteOptions, write_answers};
 
 use crate::report::{Failure, Outcome};
-
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub enum Format {
-    /// Aligned columns, or indented JSON for documents
-    Table,
-    /// One JSON value on each line
-    Jsonl,
-    /// Comma-separated values with a header
-    Csv,
-    /// Apache Parquet, for the answers of one query
-    Parquet,
-}
-
-impl Format {
-    pub fn of_file(path: &Path) -> Option<Self> {
-        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-            "jsonl" | "ndjson" | "json" => Some(Self::Jsonl),
-            "csv" => Some(Self::Csv),
-            "parquet" => Some(Self::Parquet),
-            _ => None,
-        }
-    }
-}
 
 pub struct Output {
     /// Standard output if absent.
     file: Option<PathBuf>,
-    /// Opened on first use, so that a query that fails leaves an old file as it was.
-    writer: Option<BufWriter<Box<dyn Write>>>,
+    /// Opened on first use.
+    writer: Option<BufWriter<Box<dyn Sink>>>,
+    /// Whether a format that has room for nothing else has been written.
+    is_full: bool,
     is_terminal: bool,
     is_closed: bool,
 }
 
 impl Output {
     pub fn standard() -> Self {
-        Self { file: None, writer: None, is_terminal: io::stdout().is_terminal(), is_closed: false }
+        Self {
+            file: None,
+            writer: None,
+            is_full: false,
+            is_terminal: io::stdout().is_terminal(),
+            is_closed: false,
+        }
     }
 
     pub fn file(path: PathBuf) -> Self {
-        Self { file: Some(path), writer: None, is_terminal: false, is_closed: false }
+        Self { file: Some(path), writer: None, is_full: false, is_terminal: false, is_closed: false }
     }
 
     pub fn is_terminal(&self) -> bool {
@@ -66,31 +56,42 @@ impl Output {
         self.is_closed
     }
 
+    /// Refuses a file to read that the answers would replace.
+    pub fn check_spares(&self, input: &Path) -> Outcome {
+        self.file.as_ref().map_or(Ok(()), |file| check_destination(file, [&input.to_owned()]))
+    }
+
     /// Writes a text that ends its last line, and flushes it.
     pub fn print(&mut self, text: impl Display) -> Outcome {
         let written = writeln!(self, "{}", text.to_string().trim_end()).and_then(|()| self.flush());
         self.settle(written.map_err(cannot_write))
     }
 
-    /// Writes all the answers, and returns their number. `raw` is as in [`WriteOptions`].
-    pub fn answers(&mut self, answers: &mut Answers, format: Format, raw: bool) -> Outcome<u64> {
-        if format == Format::Parquet && (self.writer.is_some() || self.is_terminal) {
+    /// Writes the answers, and returns their number. `raw` is as in [`WriteOptions`]. With a screen's `width`,
+    /// a table shows only what fits it.
+    pub fn answers(
+        &mut self,
+        answers: &mut Answers,
+        format: Format,
+        raw: bool,
+        width: Option<usize>,
+    ) -> Outcome<u64> {
+        if let Some(name) = format.binary_name().filter(|_| self.writer.is_some() || self.is_terminal) {
             return Err(Failure::Message(match self.is_terminal {
-                true => "Parquet cannot be shown on a terminal: name a file with --output".into(),
-                false => "a Parquet file holds the answers of one query, and this is a second".into(),
+                true => format!("{name} cannot be shown on a terminal: name a file with --output"),
+                false => format!("{name} holds the answers of one query, and this is a second"),
             }));
         }
-        let mut options = WriteOptions::from(match format {
-            Format::Table => {
-                let written = table::write(answers, self);
-                return self.settle(written);
-            }
-            Format::Jsonl => transfer::Format::JsonLines,
-            Format::Csv => transfer::Format::Csv,
-            Format::Parquet => transfer::Format::Parquet,
-        });
+        let Some(mut options) = format.in_library().map(WriteOptions::from) else {
+            let written = match width {
+                Some(width) => screen::write(answers, width, self),
+                None => table::write(answers, self),
+            };
+            return self.settle(written);
+        };
         options.raw = raw;
         let written = write_answers(answers, options, &mut *self);
+        self.is_full = format.binary_name().is_some();
         self.settle(written.map_err(Failure::from))
     }
 
@@ -100,28 +101,33 @@ impl Output {
         self.settle(flushed.map_err(cannot_write))
     }
 
-    /// Sends on what is buffered, and makes the file even if nothing was written.
-    pub fn finish(&mut self) -> Outcome {
-        let flushed = self.flush();
-        self.settle(flushed.map_err(cannot_write))
+    /// Sends on what is buffered and ends it, and starts the file even if nothing was written.
+    pub fn close(&mut self) -> Outcome {
+        let closed = self.with_writer(|writer| writer.flush().and_then(|()| writer.get_mut().close()));
+        self.settle(closed.map_err(cannot_write))
+    }
+
+    /// Puts a file that has been closed in the place of the old one.
+    pub fn publish(&mut self) -> Outcome {
+        self.writer.as_mut().map_or(Ok(()), |writer| writer.get_mut().publish()).map_err(cannot_write)
     }
 
     fn settle<T: Default>(&self, outcome: Outcome<T>) -> Outcome<T> {
         if self.is_closed { Ok(T::default()) } else { outcome }
     }
 
-    fn open(&self) -> io::Result<Box<dyn Write>> {
+    fn open(&self) -> io::Result<Box<dyn Sink>> {
         Ok(match &self.file {
-            Some(path) => Box::new(
-                File::create(path)
-                    .map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", path.display())))?,
-            ),
-            None if self.is_terminal => Box::new(Terminal { held: false }),
-            None => Box::new(io::stdout()),
+            Some(path) => file::create(path)?,
+            None if self.is_terminal => Box::new(Stream(Terminal { held: false })),
+            None => Box::new(Stream(io::stdout())),
         })
     }
 
-    fn with_writer<T>(&mut self, work: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
+    fn with_writer<T>(
+        &mut self,
+        work: impl FnOnce(&mut BufWriter<Box<dyn Sink>>) -> io::Result<T>,
+    ) -> io::Result<T> {
         let writer = match &mut self.writer {
             Some(writer) => writer,
             None => self.writer.insert(BufWriter::with_capacity(1 << 16, self.open()?)),
@@ -132,6 +138,11 @@ impl Output {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.is_full {
+            return Err(io::Error::other(
+                "the file holds the answers of one query, and has no room for more",
+            ));
+        }
         self.with_writer(|writer| writer.write(bytes))
     }
 

@@ -19,9 +19,7 @@ pub(super) fn write(answers: &mut Answers, out: &mut impl Write) -> Outcome<u64>
     let mut count = 0;
     if answers.are_documents() {
         for document in answers {
-            serde_json::to_writer_pretty(&mut *out, &document?)
-                .map_err(|error| cannot_write(error.into()))?;
-            out.write_all(b"\n").map_err(cannot_write)?;
+            write_document(&document?, out)?;
             count += 1;
         }
         return Ok(count);
@@ -38,7 +36,12 @@ pub(super) fn write(answers: &mut Answers, out: &mut impl Write) -> Outcome<u64>
     Ok(count)
 }
 
-fn cells(answer: &Answer) -> Vec<Cell> {
+pub(super) fn write_document(document: &Answer, out: &mut impl Write) -> Outcome {
+    serde_json::to_writer_pretty(&mut *out, document).map_err(|error| cannot_write(error.into()))?;
+    out.write_all(b"\n").map_err(cannot_write)
+}
+
+pub(super) fn cells(answer: &Answer) -> Vec<Cell> {
     let cell = |concept: Concept| match (concept.value(), &concept) {
         (Some(number @ (Value::Integer(_) | Value::Double(_) | Value::Decimal(_))), _) => {
             Cell::number(number.plain())
@@ -56,7 +59,7 @@ fn cells(answer: &Answer) -> Vec<Cell> {
 }
 
 pub struct Cell {
-    text: String,
+    pub(super) text: String,
     is_number: bool,
 }
 
@@ -87,6 +90,11 @@ impl Table {
             names: names.iter().map(Cell::text).collect(),
             widths: names.iter().enumerate().map(width).collect(),
         }
+    }
+
+    /// A layout with these widths, whatever the cells' own.
+    pub(super) fn new(names: Vec<Cell>, widths: Vec<usize>) -> Self {
+        Self { names, widths }
     }
 
     /// The names and the rule under them.

@@ -15,7 +15,8 @@ Each is committed by itself, unless a transaction is open.
   close                           discard its changes and leave it
   source FILE                     run a script
   schema                          print the schema
-  .format table|jsonl|csv         choose how answers are printed
+  .format table|jsonl|csv|tsv     choose how answers are printed
+  .fit on|off                     cut tables down to the screen, or show every row and cell whole
   .timing on|off                  print each query's time
   .explain on|off                 print each pipeline's plan in place of running it
   .profile on|off                 print each pipeline's plan with its actual rows and times
@@ -23,7 +24,7 @@ Each is committed by itself, unless a transaction is open.
   help                            print this
   exit                            leave, as Ctrl-D does
 
-Tab completes keywords, labels and variables. Ctrl-C stops a query, or drops what you have typed.";
+Tab completes keywords, variables, and the labels that fit. Ctrl-C stops a query, or drops what you have typed.";
 
 pub enum Command<'a> {
     Begin {
@@ -45,6 +46,7 @@ pub enum Command<'a> {
     /// About users or servers, which an embedded database does not have.
     Administer,
     Format(Format),
+    Fit(bool),
     Timing(bool),
     Explain(bool),
     Profile(bool),
@@ -84,6 +86,7 @@ impl<'a> Command<'a> {
             ["user", "list" | "create" | "delete" | "update-password", ..]
             | ["server", "version" | "list" | "primary", ..] => Self::Administer,
             ["format", name] => Self::Format(Format::from_str(name, true).map_err(|_| usage("format"))?),
+            ["fit", switch @ ("on" | "off")] => Self::Fit(switch == "on"),
             ["timing", switch @ ("on" | "off")] => Self::Timing(switch == "on"),
             ["explain", switch @ ("on" | "off")] => Self::Explain(switch == "on"),
             ["profile", switch @ ("on" | "off")] => Self::Profile(switch == "on"),

@@ -43,6 +43,7 @@ impl Session<'_> {
             Command::Schema => self.output.print(self.transaction.schema())?,
             Command::Administer => warn("a command was skipped, since typelog has no users or servers"),
             Command::Format(format) => self.settings.format = format,
+            Command::Fit(on) => self.settings.fit = on,
             Command::Timing(on) => self.settings.timing = on,
             Command::Explain(_) if self.is_whole => return refuse("`.explain` cannot change this run"),
             Command::Explain(on) => self.settings.explain = on,
@@ -120,6 +121,7 @@ impl Session<'_> {
         if self.depth == DEEPEST {
             return refuse(format!("`source` is nested {DEEPEST} deep: does a script source itself?"));
         }
+        script.name.as_deref().map_or(Ok(()), |file| self.output.check_spares(file.as_ref()))?;
         self.depth += 1;
         let outcome = self.script(script);
         self.depth -= 1;

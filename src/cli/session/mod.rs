@@ -24,6 +24,8 @@ pub struct Settings {
     pub profile: bool,
     /// If a person is at the keyboard, the switch that Ctrl-C sets. They are also told what each query did.
     pub interactive: Option<Cancellation>,
+    /// Whether tables are cut down to fit the screen.
+    pub fit: bool,
 }
 
 pub struct Session<'a> {
@@ -40,6 +42,8 @@ pub struct Session<'a> {
     /// How many `source` commands are running.
     depth: usize,
     has_exited: bool,
+    /// The width of the terminal that a person is at.
+    pub screen_width: Option<usize>,
 }
 
 impl<'a> Session<'a> {
@@ -54,6 +58,7 @@ impl<'a> Session<'a> {
             name: None,
             depth: 0,
             has_exited: false,
+            screen_width: None,
         }
     }
 
@@ -86,7 +91,7 @@ impl<'a> Session<'a> {
     pub fn step(&mut self, source: &Source, step: &Step) -> Outcome {
         let outcome = match step.kind {
             _ if self.has_exited => Ok(()),
-            Some(kind) => self.query(step.text, kind),
+            Some(kind) => self.query(source, step, kind),
             None => self.command(source, step.text),
         };
         outcome.map_err(|failure| {
@@ -99,7 +104,7 @@ impl<'a> Session<'a> {
 
     /// Commits the whole session's transaction, or discards one that a script left open.
     pub fn finish(&mut self) -> Outcome {
-        self.output.finish()?;
+        self.output.close()?;
         let transaction = self.leave();
         if self.is_whole && !self.settings.explain {
             transaction.commit()?;
@@ -108,14 +113,14 @@ impl<'a> Session<'a> {
                 "a transaction was left open, so its changes are discarded: end it with `commit` to keep them",
             );
         }
-        Ok(())
+        self.output.publish()
     }
 
     fn leave(&mut self) -> Transaction {
         std::mem::replace(&mut self.transaction, Transaction::None(self.database.clone()))
     }
 
-    fn query(&mut self, text: &str, kind: QueryKind) -> Outcome {
+    fn query(&mut self, source: &Source, step: &Step, kind: QueryKind) -> Outcome {
         // With nobody reading, answers are not wanted, but a script must not stop half applied.
         if self.output.is_closed() && kind == QueryKind::Read {
             return Ok(());
@@ -126,7 +131,7 @@ impl<'a> Session<'a> {
             ));
         }
         let started = self.settings.timing.then(Instant::now);
-        let mut query = Query::new(text).profile(self.settings.profile);
+        let mut query = Query::new(step.text).profile(self.settings.profile);
         if let Some(cancellation) = &self.settings.interactive {
             query = query.cancellation(cancellation);
         }
@@ -134,6 +139,7 @@ impl<'a> Session<'a> {
             self.output.print(self.transaction.explain(query)?)?;
         } else {
             let answers = self.transaction.run(query)?;
+            answers.warnings().into_iter().for_each(|warning| source.warn(step.offset, warning));
             self.has_writes |= kind != QueryKind::Read;
             self.answer(answers)?;
         }
@@ -144,9 +150,10 @@ impl<'a> Session<'a> {
     }
 
     fn answer(&mut self, mut answers: Answers) -> Outcome {
-        let Settings { format, raw, timing, profile, .. } = self.settings;
+        let Settings { format, raw, timing, profile, fit, .. } = self.settings;
+        let width = self.screen_width.filter(|_| fit);
         let count = match answers.were_requested() {
-            true => Some(self.output.answers(&mut answers, format, raw)?),
+            true => Some(self.output.answers(&mut answers, format, raw, width)?),
             false => None,
         };
         // Reads in a row share a buffer. A write's answers go at once, since they show that it happened.

@@ -3,11 +3,11 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use typelog::QueryKind;
 use typelog::script::{self, Script, Step};
+use typelog::{QueryKind, Warning};
 
 use super::command::Command;
-use crate::report::{Failure, Outcome};
+use crate::report::{Failure, Outcome, warn};
 
 pub struct Source {
     /// As errors name it. What is typed into the shell has none.
@@ -73,6 +73,14 @@ impl Source {
             Ok(Command::Source(_)) => QueryKind::Schema,
             _ => QueryKind::Read,
         })
+    }
+
+    /// Prints a warning about the query that starts at `offset`.
+    pub fn warn(&self, offset: usize, warning: Warning) {
+        warn(match &self.name {
+            Some(name) => warning.in_script(name, &self.text, offset),
+            None => warning,
+        });
     }
 
     /// Adds a step's place to its failure.

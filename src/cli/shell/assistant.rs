@@ -1,7 +1,6 @@
 //! What the line editor asks as a person types: whether the input is finished, its colours, and completions.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
 
 use rustyline::completion::Completer;
 use rustyline::highlight::{CmdKind, Highlighter};
@@ -11,31 +10,9 @@ use rustyline::{Context, Helper};
 use typelog::Schema;
 use typelog::script::{Highlight, Script, highlight};
 
-const WORDS: &str = "\
-    define undefine redefine with given match insert put update delete fetch select sort distinct offset \
-    limit require reduce groupby asc desc end entity relation attribute struct fun return first last \
-    check sub owns plays relates value label from isa iid has links let not try like contains true false \
-    count sum min max mean median std abs ceil floor round len boolean integer double decimal date \
-    datetime datetime-tz duration string @abstract @card @distinct @doc @independent @key @meta @range \
-    @regex @unique @values transaction read write schema commit rollback close source clear help exit \
-    .format .timing .explain .profile";
+use super::completion::completions;
 
-pub struct Assistant {
-    /// The schema's labels and functions.
-    names: Vec<String>,
-}
-
-impl Assistant {
-    pub fn new(schema: &Schema) -> Self {
-        let mut names = schema.functions();
-        for of in schema.types() {
-            // A role is written both with its relation and without.
-            names.extend(of.label().split_once(':').map(|(_, role)| role.to_owned()));
-            names.push(of.label().to_owned());
-        }
-        Self { names }
-    }
-}
+pub struct Assistant(pub Schema);
 
 impl Helper for Assistant {}
 
@@ -78,21 +55,11 @@ impl Completer for Assistant {
     type Candidate = String;
 
     fn complete(&self, text: &str, cursor: usize, _: &Context) -> rustyline::Result<(usize, Vec<String>)> {
-        let before = &text[..cursor];
-        let mut start = before.trim_end_matches(|it: char| it.is_alphanumeric() || "-_:".contains(it)).len();
-        if before[..start].ends_with(['$', '@']) || &before[..start] == "." {
-            start -= 1;
+        // A tab that indents a line was pasted, and a list of completions would swallow what follows it.
+        if text[..cursor].rsplit('\n').next().is_some_and(|line| line.trim().is_empty()) {
+            return Ok((cursor, vec!["  ".to_owned()]));
         }
-        let variables = highlight(text)
-            .filter(|(span, class)| *class == Highlight::Variable && span.start != start)
-            .map(|(span, _)| &text[span.start..span.end]);
-        let previous = before[..start].split_whitespace().next_back().unwrap_or_default();
-        let wants_label =
-            matches!(previous, "isa" | "isa!" | "has" | "sub" | "owns" | "plays") || previous.ends_with('.');
-        let keywords = WORDS.split(' ').filter(|_| !wants_label);
-        let words = self.names.iter().map(String::as_str).chain(keywords).chain(variables);
-        let matches: BTreeSet<&str> = words.filter(|word| word.starts_with(&before[start..])).collect();
-        Ok((start, matches.into_iter().map(str::to_owned).collect()))
+        Ok(completions(&self.0, text, cursor))
     }
 }
 

@@ -1,6 +1,7 @@
 //! `typelog shell`
 
 mod assistant;
+mod completion;
 
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
@@ -14,7 +15,7 @@ use typelog::{Cancellation, Database, ErrorKind, QueryKind};
 
 use crate::interrupt;
 use crate::open::{Tuning, open};
-use crate::output::{Format, Output};
+use crate::output::{Format, Output, check_destination};
 use crate::report::{Failure, Outcome, note, warn};
 use crate::session::{Session, Settings, Source};
 
@@ -41,6 +42,7 @@ pub fn run(args: Args) -> Outcome {
         explain: false,
         profile: false,
         interactive: interactive.clone(),
+        fit: true,
     };
     let mut session = Session::new(&database, Output::standard(), settings);
     let ran = match interactive {
@@ -91,13 +93,14 @@ fn run_piped(session: &mut Session, source: &Source) -> Outcome {
 fn converse(session: &mut Session, cancellation: &Cancellation) -> rustyline::Result<()> {
     let config = Config::builder().completion_type(CompletionType::List).max_history_size(1000)?.build();
     let mut editor = Editor::<Assistant, FileHistory>::with_config(config)?;
-    let mut history = history_file();
+    let mut history =
+        history_file().filter(|file| check_destination(file, []).map_err(Failure::report).is_ok());
     if let Some(file) = &history {
         // There is none before the first session.
         let _ = editor.load_history(file);
     }
     while !session.has_exited() {
-        editor.set_helper(Some(Assistant::new(&session.schema())));
+        editor.set_helper(Some(Assistant(session.schema())));
         let prompt = session.state().map_or("typelog> ".to_owned(), |state| format!("typelog:{state}> "));
         let text = match editor.readline(&prompt) {
             Ok(text) => text,
@@ -111,6 +114,8 @@ fn converse(session: &mut Session, cancellation: &Cancellation) -> rustyline::Re
             warn(format_args!("the history will not be kept: {error}"));
             history = None;
         }
+        let width = editor.dimensions().map(|(columns, _)| usize::from(columns));
+        session.screen_width = width.filter(|_| std::io::stdout().is_terminal());
         let before = session.state();
         cancellation.reset();
         // The failure has been printed, and the shell goes on.

@@ -49,7 +49,18 @@ impl Answers {
         BatchStream { layout: Layout::of(&self), answers: self, ready: VecDeque::new(), state: State::New }
     }
 
-    pub(crate) fn record_batches(&mut self) -> Result<Vec<RecordBatch>> {
+    /// Lends the answers to `read` as a stream of batches, with durations as text.
+    #[cfg(feature = "parquet")]
+    pub(crate) fn with_batch_stream<T>(&mut self, read: impl FnOnce(&mut BatchStream) -> T) -> T {
+        let mut stream = std::mem::replace(self, Self::of_schema_query(Vec::new()))
+            .into_batch_stream()
+            .durations_as_text(true);
+        let outcome = read(&mut stream);
+        *self = stream.answers;
+        outcome
+    }
+
+    fn record_batches(&mut self) -> Result<Vec<RecordBatch>> {
         let layout = Layout::of(self);
         guard(|| layout.batches(self.all_parts(&layout.types)?))
     }
@@ -63,7 +74,7 @@ impl Answers {
                 return if all.is_empty() { Ok(vec![Part::empty(types)?]) } else { Ok(all) };
             }
             held += parts.iter().map(|part| part.bytes).sum::<usize>();
-            self.source.iter().try_for_each(|source| source.stream.check_room(held))?;
+            self.check_room(held)?;
             all.extend(parts);
         }
     }

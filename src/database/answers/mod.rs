@@ -163,6 +163,12 @@ impl Answers {
         Ok(self.computed().take(count).collect())
     }
 
+    /// Fails if answers of this size, held by the caller, would pass the query's memory limit.
+    #[cfg(any(feature = "arrow", feature = "transfer"))]
+    pub(crate) fn check_room(&self, bytes: usize) -> Result<()> {
+        self.source.iter().try_for_each(|source| source.stream.check_room(bytes))
+    }
+
     fn query(&self) -> Option<&checked::Query> {
         self.source.as_ref().map(|source| source.compiled.program().query())
     }

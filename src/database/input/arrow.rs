@@ -5,7 +5,7 @@ use arrow_array::RecordBatch;
 use super::table::instance;
 use super::{about, about_cell, bind_by_name, input_error, name_of, same_name};
 use crate::analyse::checked::{Domain, Variable};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::execute::{Datum, Given, GivenColumn};
 use crate::store::Version;
 use crate::value::{ArrowCells, Column, ValueType};
@@ -50,12 +50,9 @@ fn names(batch: &RecordBatch) -> Vec<&str> {
 fn read(batches: &[RecordBatch], position: usize, value_type: ValueType) -> Result<Column> {
     let mut column = Column::with_capacity(value_type, batches.iter().map(RecordBatch::num_rows).sum());
     for batch in batches {
-        let cells = ArrowCells::new(batch.column(position))?;
-        for row in 0..batch.num_rows() {
-            cells
-                .push(row, &mut column)
-                .map_err(|error| error.in_context(format_args!("row {}", column.len() + 1)))?;
-        }
+        let before = column.len();
+        let refuse = |row, error: Error| Err(error.in_context(format_args!("row {}", before + row + 1)));
+        ArrowCells::new(batch.column(position))?.extend(&mut column, refuse)?;
     }
     Ok(column)
 }

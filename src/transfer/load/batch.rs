@@ -1,12 +1,13 @@
 //! Gathers the rows of a reader's blocks into batches of any size, without copying them.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::rc::Rc;
 
 use crate::error::Result;
 use crate::execute::{Given, GivenColumn};
-use crate::transfer::read::{Block, Reader, Variable};
+use crate::transfer::read::{Block, Origin, Reader, Variable};
 use crate::value::Column;
 
 /// Some consecutive rows of a block.
@@ -33,8 +34,12 @@ impl RowRef {
     }
 
     /// The row as it was written. Only for blocks that keep their text.
-    pub fn text(&self) -> &str {
-        str::from_utf8(self.block.texts.pooled(self.row as u64)).unwrap_or_default()
+    pub fn text(&self) -> Cow<'_, str> {
+        self.block.text(self.row)
+    }
+
+    pub fn origin(&self) -> &Origin {
+        &self.block.origin
     }
 
     /// The row's values, for a message.
@@ -62,15 +67,15 @@ impl Slice {
 }
 
 /// Hands out a reader's rows in slices.
-pub(super) struct Rows<'a> {
-    pub reader: Box<dyn Reader + 'a>,
+pub(super) struct Rows {
+    pub reader: Box<dyn Reader>,
     ready: VecDeque<Slice>,
     /// The rows that the reader has given, including those still `ready`.
     pub parsed: u64,
 }
 
-impl<'a> Rows<'a> {
-    pub fn new(reader: Box<dyn Reader + 'a>) -> Self {
+impl Rows {
+    pub fn new(reader: Box<dyn Reader>) -> Self {
         Self { reader, ready: VecDeque::new(), parsed: 0 }
     }
 

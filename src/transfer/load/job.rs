@@ -1,87 +1,76 @@
 //! One run of a load: reads batches, commits them, and keeps count.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::apply::{Applied, Applier};
 use super::batch::{Batch, RowRef, Rows};
+use super::lookups::{Lookups, Moment};
 use super::position::{Bookmark, Position};
 use super::rejects::Rejects;
-use super::{Load, Progress, Start, Summary};
-use crate::database::{Database, Parameter, Prepared, WriteTransaction};
+use super::script::Script;
+use super::settings::{Settings, Start};
+use super::summary::{Progress, Summary};
+use crate::database::{Database, WriteTransaction};
 use crate::error::{Error, ErrorKind, Result};
-use crate::syntax::{self, QueryKind, ast};
 use crate::transfer::input_error;
-use crate::transfer::read::{self, Request, Source, Variable};
+use crate::transfer::read::{self, Input, Request};
 
 /// How often a batch is tried when other writers keep overtaking it.
 const ATTEMPTS: usize = 20;
 
-pub(super) fn run(load: &Load, database: &Database, source: &Rc<Source>) -> Result<Summary> {
-    let prepared = database.prepare(load.query)?;
-    let variables = variables(&prepared)?;
-    let mut bookmark = Bookmark::new(load.query, source);
-    let position = bookmark.start(&database.version()?, load.start, inserts(load.query))?;
-    let request = Request {
-        variables: &variables,
-        dialect: &load.dialect,
-        keep_text: load.rejects.is_some(),
-        database,
-    };
-    let rows = Rows::new(read::open(source, request)?);
+pub(super) fn run(
+    load: &Settings,
+    database: &Database,
+    input: &Arc<Input>,
+    on_progress: &dyn Fn(Progress),
+) -> Result<Summary> {
+    let request = Request::new(input, &load.dialect, database, &load.cancellation);
+    let script = &Script::new(&load.target, &request)?;
+    let mut bookmark = Bookmark::new(&script.query, input);
+    let position = bookmark.start(&database.version()?, load.start, script.inserts())?;
+    let rows = Rows::new(read::open(request.for_variables(&script.variables, load.rejects.is_some()))?);
     let open_rejects =
-        |path| Rejects::open(path, source, position.rejects_bytes, load.dialect.encoding.is_some());
+        |path| Rejects::open(path, input, position.rejects_bytes, load.dialect.encoding.is_some());
     let rejects = load.rejects.as_deref().map(open_rejects).transpose()?;
-    let summary = Summary { skipped: position.rows, ..Summary::default() };
-    let (name, prepared, variables) = (&*source.name, &prepared, &*variables);
-    let mut job =
-        Job { load, database, prepared, variables, name, rows, rejects, bookmark, position, summary };
+    let mut job = Job {
+        load,
+        on_progress,
+        database,
+        script,
+        lookups: Lookups::new(script),
+        input,
+        rows,
+        rejects,
+        bookmark,
+        position,
+        summary: Summary { skipped: position.rows, ..Summary::default() },
+        unmatched_rows: Vec::new(),
+        has_committed: false,
+        in_doubt: None,
+    };
     job.skip_committed_rows()?;
     job.run().map_err(|error| job.with_what_remains(error))?;
     Ok(job.into_summary())
 }
 
-fn variables(prepared: &Prepared) -> Result<Vec<Variable>> {
-    let refusal = |message: &str, help| Error::new(ErrorKind::Query, message).with_help(help);
-    let parameters = prepared.parameters();
-    if parameters.is_empty() {
-        return Err(refusal(
-            "a load's query must start with `given`",
-            "declare a variable for each column, as in `given $id: integer;`",
-        ));
-    }
-    if prepared.kind() != QueryKind::Write {
-        return Err(refusal(
-            "the load's query writes nothing",
-            "add an `insert`, `put`, `update` or `delete` stage",
-        ));
-    }
-    let variable = |Parameter { name, value_type, optional, .. }| match value_type {
-        Some(value_type) => Ok(Variable { name, value_type, optional }),
-        None => Err(refusal(
-            &format!("`${name}` holds an instance, but a file holds only values"),
-            "take one of its attributes' values instead, and `match` the instance by it",
-        )),
-    };
-    parameters.into_iter().map(variable).collect()
-}
-
-fn inserts(query: &str) -> bool {
-    let Ok(ast::Query::Pipeline(query)) = syntax::parse(query) else { return false };
-    query.pipeline.stages.iter().any(|stage| matches!(stage.kind, ast::StageKind::Insert(_)))
-}
-
-struct Job<'a, 's> {
-    load: &'a Load<'a>,
+struct Job<'a> {
+    load: &'a Settings<'a>,
+    on_progress: &'a dyn Fn(Progress),
     database: &'a Database,
-    prepared: &'a Prepared,
-    variables: &'a [Variable],
-    name: &'a str,
-    rows: Rows<'a>,
+    script: &'a Script,
+    lookups: Lookups,
+    input: &'a Input,
+    rows: Rows,
     rejects: Option<Rejects>,
-    bookmark: Bookmark<'s>,
+    bookmark: Bookmark,
     /// As of the last commit.
     position: Position,
     summary: Summary,
+    /// The unit and the place of the first few rows for which the `match` found nothing.
+    unmatched_rows: Vec<(&'static str, String)>,
+    has_committed: bool,
+    /// The position of a commit that failed on its way to the disk, and so may have got there.
+    in_doubt: Option<Position>,
 }
 
 /// A row to set aside, and why.
@@ -91,7 +80,7 @@ struct Bad {
     cause: Error,
 }
 
-impl Job<'_, '_> {
+impl Job<'_> {
     fn run(&mut self) -> Result<()> {
         let saved = usize::try_from(self.position.batch_rows).ok().filter(|&rows| rows > 0);
         let batch_rows = self.load.batch_rows.or(saved);
@@ -119,7 +108,7 @@ impl Job<'_, '_> {
         if left > 0 || line != self.position.line {
             return Err(input_error(format!(
                 "cannot resume: {} no longer divides into the same rows",
-                self.name
+                self.input.name
             ))
             .with_help("give the same flags as before"));
         }
@@ -148,22 +137,32 @@ impl Job<'_, '_> {
     }
 
     fn commit(&mut self, batch: &Batch, next: Position) -> Result<()> {
-        let (prepared, variables, cancellation) = (self.prepared, self.variables, &self.load.cancellation);
+        let (prepared, variables, cancellation) =
+            (&self.script.prepared, &*self.script.variables, &self.load.cancellation);
         let mut applier = Applier { prepared, variables, cancellation, rehearse: false };
         let mut attempts = 0;
         loop {
-            let mut transaction = self.database.begin_write()?;
+            let mut transaction = self.script.begin(self.database, !self.has_committed)?;
+            let mut misses = self.lookups.misses(Moment::Before, &mut transaction, batch, cancellation)?;
             let mut applied = applier.apply(&mut transaction, batch, self.rejects_left())?;
             let bad = self.bad_rows(batch, &mut applied)?;
+            misses.extend(self.lookups.misses(Moment::After, &mut transaction, batch, cancellation)?);
             let next = self.record(&mut transaction, &bad, next)?;
             attempts += 1;
             match transaction.commit() {
-                Ok(()) => break self.count(batch, &applied, next),
+                Ok(()) => {
+                    self.lookups.count(misses);
+                    break self.count(batch, &applied, next);
+                }
                 Err(error) if error.kind() == ErrorKind::Constraint && !applier.rehearse => {
                     applier.rehearse = true
                 }
                 Err(error) if error.kind() == ErrorKind::Conflict && attempts < ATTEMPTS => {}
-                Err(error) => return Err(error),
+                Err(error) => {
+                    self.in_doubt =
+                        matches!(error.kind(), ErrorKind::Io | ErrorKind::Internal).then_some(next);
+                    return Err(error);
+                }
             }
         }
         Ok(())
@@ -178,7 +177,7 @@ impl Job<'_, '_> {
         }
         let failed = failed.into_iter().map(|(number, cause)| Bad { row: batch.row(number), cause });
         let mut bad: Vec<_> = batch.unreadable.iter().map(unreadable).chain(failed).collect();
-        bad.sort_by_key(|bad| bad.row.line());
+        bad.sort_by_key(|bad| (bad.row.origin().number, bad.row.line()));
         match usize::try_from(self.rejects_left()) {
             Ok(allowed) if allowed < bad.len() => Err(self.refusal(bad.swap_remove(allowed))),
             _ => Ok(bad),
@@ -193,8 +192,10 @@ impl Job<'_, '_> {
         mut next: Position,
     ) -> Result<Position> {
         if let Some(rejects) = &mut self.rejects {
-            let reader = &self.rows.reader;
-            let reason = |bad: &Bad| format!("{} {}: {}", reader.unit(), bad.row.line(), bad.cause.message());
+            let (reader, input) = (&self.rows.reader, self.input);
+            let reason = |bad: &Bad| {
+                format!("{} {}: {}", bad.row.origin().unit, place(&bad.row, input), bad.cause.message())
+            };
             let rows = bad.iter().map(|bad| (bad.row.text(), reason(bad)));
             next.rejects_bytes = rejects.write(next.rejects_bytes, reader.delimited(), rows)?;
             next.rejected += bad.len() as u64;
@@ -207,11 +208,14 @@ impl Job<'_, '_> {
     fn count(&mut self, batch: &Batch, applied: &Applied, next: Position) {
         let room = Summary::UNMATCHED_LINES - self.summary.unmatched_lines.len();
         let unmatched = applied.counts.unmatched.iter().take(room);
-        self.summary.unmatched_lines.extend(unmatched.map(|&number| batch.row(number).line()));
+        for row in unmatched.map(|&number| batch.row(number)) {
+            self.summary.unmatched_lines.push(row.line());
+            self.unmatched_rows.push((row.origin().unit, place(&row, self.input)));
+        }
         self.summary.add(&applied.counts);
         self.summary.read += batch.len() as u64;
         self.summary.rejected += next.rejected - self.position.rejected;
-        self.position = next;
+        (self.position, self.has_committed) = (next, true);
     }
 
     fn rejects_left(&self) -> u64 {
@@ -223,9 +227,9 @@ impl Job<'_, '_> {
 
     /// The error for a bad row that cannot be set aside.
     fn refusal(&self, Bad { row, cause }: Bad) -> Error {
-        let mut place = format!("{}, {} {}", self.name, self.rows.reader.unit(), row.line());
+        let mut place = format!("{}, {} {}", row.origin().name, row.origin().unit, row.line());
         if !row.is_unreadable() {
-            place += &format!(" ({})", row.describe(self.variables));
+            place += &format!(" ({})", row.describe(&self.script.variables));
         }
         let error = cause.in_context(place);
         match (&self.rejects, self.load.max_rejects) {
@@ -236,12 +240,36 @@ impl Job<'_, '_> {
     }
 
     fn with_what_remains(&self, error: Error) -> Error {
+        if let Some(next) = self.in_doubt {
+            return error.with_help(self.what_is_in_doubt(next));
+        }
         let remains = match self.position.rows {
             0 => "nothing was loaded".to_owned(),
             rows => format!("the first {rows} rows are committed, and --resume carries on after them"),
         };
         let help = error.help().map_or(remains.clone(), |help| format!("{remains}; {help}"));
         error.with_help(help)
+    }
+
+    fn what_is_in_doubt(&self, next: Position) -> String {
+        let (known, last) = (self.position.rows, next.rows);
+        let doubt = match known {
+            0 if next.finished => "either all the rows were loaded or none was".to_owned(),
+            0 => format!("either the first {last} rows were loaded or none was"),
+            _ => format!(
+                "the first {known} rows are committed, and the next {} either all are or none is",
+                last - known
+            ),
+        };
+        let remedy =
+            match (next.batch_rows > 0 || self.load.start == Start::Resume) && self.input.can_resume() {
+                true => "run the load with --resume, which knows which, and loads each remaining row once",
+                false if self.script.inserts() => {
+                    "`typelog info` shows which by its counts; look before you load the rows again"
+                }
+                false => "`typelog info` shows which by its counts, or run the load again",
+            };
+        format!("{doubt}; once the cause is mended, {remedy}")
     }
 
     fn check_cancelled(&self) -> Result<()> {
@@ -257,7 +285,7 @@ impl Job<'_, '_> {
             ((self.rows.parsed as f64 / share) as u64).min(self.load.max_rows.unwrap_or(u64::MAX))
         });
         let expected = in_file.map(|rows| rows.saturating_sub(self.summary.skipped));
-        (self.load.on_progress)(Progress {
+        (self.on_progress)(Progress {
             read: self.summary.read + pending,
             committed: self.summary.read,
             expected,
@@ -265,21 +293,32 @@ impl Job<'_, '_> {
     }
 
     fn into_summary(self) -> Summary {
-        let mut summary = self.summary;
-        summary.warnings =
-            self.rows.reader.notes().iter().map(|note| format!("{}: {note}", self.name)).collect();
-        if summary.unmatched > 0 {
-            let (unit, plural) = (self.rows.reader.unit(), if summary.unmatched == 1 { "" } else { "s" });
-            let lines: Vec<_> = summary.unmatched_lines.iter().map(u64::to_string).collect();
-            let more = if summary.unmatched > lines.len() as u64 { ", ..." } else { "" };
+        let (mut summary, name) = (self.summary, &self.input.name);
+        summary.warnings = self.rows.reader.notes();
+        summary.warnings.extend(self.script.notes.iter().map(|note| format!("{name}: {note}")));
+        if let Some((unit, _)) = self.unmatched_rows.first() {
+            let plural = if summary.unmatched == 1 { "" } else { "s" };
+            let places: Vec<_> = self.unmatched_rows.iter().map(|(_, place)| &**place).collect();
+            let more = if summary.unmatched > places.len() as u64 { ", ..." } else { "" };
             summary.warnings.push(format!(
-                "{}: the `match` found nothing for {} row{plural} ({unit}{plural} {}{more}); --require-match makes such rows bad",
-                self.name,
+                "{name}: the `match` found nothing for {} row{plural} ({unit}{plural} {}{more}); --require-match makes such rows bad",
                 summary.unmatched,
-                lines.join(", ")
+                places.join(", ")
             ));
         }
+        summary.warnings.extend(self.lookups.notes().map(|note| format!("{name}: {note}")));
+        summary.unmatched_keys = self.lookups.total();
+        summary.definition = self.script.definition.clone();
+        summary.query = self.script.is_inferred().then(|| self.script.query.clone());
         summary
+    }
+}
+
+/// A row's line, with its file if there are several.
+fn place(row: &RowRef, input: &Input) -> String {
+    match input.has_several_files() {
+        true => format!("{} of {}", row.line(), row.origin().name),
+        false => row.line().to_string(),
     }
 }
 

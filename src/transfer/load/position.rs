@@ -3,13 +3,13 @@
 //! A note is named `load`, the query's checksum and the file's path. Its content is little-endian 64-bit
 //! numbers, in the order of [`Position::fields`]; a later release may add more at the end.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
-use super::Start;
+use super::settings::Start;
 use crate::error::{Error, Result};
 use crate::store::{Version, Writer};
 use crate::transfer::input_error;
-use crate::transfer::read::{Fingerprint, Source};
+use crate::transfer::read::{Fingerprint, Input};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Position {
@@ -39,9 +39,9 @@ impl Position {
     }
 }
 
-/// The notes of one load: one query over one file.
-pub(super) struct Bookmark<'a> {
-    source: Rc<Source<'a>>,
+/// The notes of one load: one query over one input.
+pub(super) struct Bookmark {
+    input: Arc<Input>,
     query: String,
     path: String,
     /// The notes of earlier runs that this one takes over from.
@@ -56,18 +56,24 @@ struct Earlier<'a> {
     position: Position,
 }
 
-impl<'a> Bookmark<'a> {
-    pub fn new(query: &str, source: &Rc<Source<'a>>) -> Self {
+impl Bookmark {
+    pub fn new(query: &str, input: &Arc<Input>) -> Self {
         Self {
-            source: Rc::clone(source),
+            input: Arc::clone(input),
             query: format!("{:08x}", crc32fast::hash(query.trim().as_bytes())),
-            path: source.path.as_ref().map(|path| path.display().to_string()).unwrap_or_default(),
+            path: input.path.clone().unwrap_or_default(),
             superseded: Vec::new(),
         }
     }
 
     /// The position to start from. `inserts` says whether loading a row twice would store it twice.
     pub fn start(&mut self, version: &Version, start: Start, inserts: bool) -> Result<Position> {
+        if !self.input.can_resume() {
+            return match start {
+                Start::Resume => Err(input_error(format!("a load of {} cannot be resumed", self.input.name))),
+                _ => Ok(Position::default()),
+            };
+        }
         let mut related: Vec<_> =
             version.metadata().filter_map(|(name, note)| self.earlier(name, note)).collect();
         related.retain(|earlier| earlier.same_path || earlier.same_query);
@@ -96,7 +102,7 @@ impl<'a> Bookmark<'a> {
             }
             (Start::Fresh, Some(earlier)) if inserts => Err(input_error(format!(
                 "an unfinished load of {} has committed its first {} rows",
-                self.source.name, earlier.position.rows
+                self.input.name, earlier.position.rows
             ))
             .with_help("add --resume to load the rest, or --restart to insert those rows again")),
             // Correcting the row that stopped a load, or its query, leaves the earlier rows in the database.
@@ -110,8 +116,8 @@ impl<'a> Bookmark<'a> {
     /// Records `position` in a transaction or, with none, forgets the earlier runs.
     pub fn save(&self, writer: &mut Writer, position: Option<Position>) -> Result<()> {
         self.superseded.iter().for_each(|name| writer.set_metadata(name, None));
-        if let Some(position) = position {
-            let fields = Position { data: self.source.fingerprint()?, ..position }.fields();
+        if let Some(position) = position.filter(|_| self.input.can_resume()) {
+            let fields = Position { data: self.input.fingerprint()?, ..position }.fields();
             let name = format!("load {} {}", self.query, self.path);
             writer.set_metadata(&name, Some(fields.map(u64::to_le_bytes).as_flattened()));
         }
@@ -129,14 +135,14 @@ impl<'a> Bookmark<'a> {
     }
 
     fn has_same_data(&self, earlier: Position) -> Result<bool> {
-        Ok(match self.source.size() {
-            Some(size) => size == earlier.data.bytes && self.source.fingerprint()? == earlier.data,
-            None => self.source.fingerprint_of_first(earlier.data.bytes)? == earlier.data,
+        Ok(match self.input.size() {
+            Some(size) => size == earlier.data.bytes && self.input.fingerprint()? == earlier.data,
+            None => self.input.fingerprint_of_first(earlier.data.bytes)? == earlier.data,
         })
     }
 
     fn is_file(&self) -> bool {
-        self.source.path.is_some()
+        self.input.path.is_some()
     }
 
     /// Streams have no path, so only the query tells them apart.
@@ -146,7 +152,7 @@ impl<'a> Bookmark<'a> {
 
     /// The refusal for what looks like an earlier load with something changed.
     fn changed(&self, earlier: &Earlier, inserts: bool) -> Error {
-        let what = if earlier.same_query { &self.source.name } else { "the query" };
+        let what = if earlier.same_query { &self.input.name } else { "the query" };
         let afresh = match inserts {
             true => "use --restart to insert every row of the file, even those",
             false => "leave out --resume to start from the first row",

@@ -3,14 +3,15 @@
 //! Rows of a delimited file keep its columns and delimiter, and gain a last column. All others are JSON
 //! Lines, with one more key.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::transfer::input_error;
+use crate::transfer::destination::check_destination;
 use crate::transfer::members::for_each_member;
-use crate::transfer::read::{Delimited, Field, REASON_COLUMN, Source, is_reason, needs_guard};
+use crate::transfer::read::{Delimited, Field, Input, REASON_COLUMN, is_reason, needs_guard};
 use crate::transfer::write::csv::{write_field, write_quoted};
 
 pub(super) struct Rejects {
@@ -22,14 +23,9 @@ pub(super) struct Rejects {
 
 impl Rejects {
     /// Opens the file, and keeps only the bytes that earlier batches committed.
-    pub fn open(path: &Path, source: &Source, committed: u64, marked: bool) -> Result<Self> {
-        if source.path.is_some() && path.canonicalize().ok() == source.path {
-            return Err(input_error(format!(
-                "the rejected rows would overwrite the data in {}",
-                source.name
-            ))
-            .with_help("give --rejects another file"));
-        }
+    pub fn open(path: &Path, input: &Input, committed: u64, marked: bool) -> Result<Self> {
+        check_destination(path, &input.named.iter().chain(input.files_on_disk()).collect::<Vec<_>>())
+            .map_err(|error| error.with_help("give --rejects another file"))?;
         let file = File::options().create(true).write(true).truncate(committed == 0).open(path);
         Ok(Self { path: path.to_owned(), file: file.map_err(|cause| cannot_write(path, cause))?, marked })
     }
@@ -40,7 +36,7 @@ impl Rejects {
         &mut self,
         committed: u64,
         layout: Option<&Delimited>,
-        rows: impl Iterator<Item = (&'a str, String)>,
+        rows: impl Iterator<Item = (Cow<'a, str>, String)>,
     ) -> Result<u64> {
         self.try_write(committed, layout, rows).map_err(|cause| cannot_write(&self.path, cause))
     }
@@ -49,7 +45,7 @@ impl Rejects {
         &mut self,
         committed: u64,
         layout: Option<&Delimited>,
-        rows: impl Iterator<Item = (&'a str, String)>,
+        rows: impl Iterator<Item = (Cow<'a, str>, String)>,
     ) -> io::Result<u64> {
         // The file is shorter than it was if its owner has moved it away, and a device has no length.
         let metadata = self.file.metadata()?;
@@ -61,8 +57,8 @@ impl Rejects {
         }
         for (row, reason) in rows {
             match layout {
-                Some(layout) => write_delimited(&mut text, layout, row, &reason)?,
-                None => write_json(&mut text, row, &reason)?,
+                Some(layout) => write_delimited(&mut text, layout, &row, &reason)?,
+                None => write_json(&mut text, &row, &reason)?,
             }
         }
         if !metadata.is_file() {
@@ -112,7 +108,9 @@ fn write_json(out: &mut Vec<u8>, row: &str, reason: &str) -> io::Result<()> {
     let row = row.replace(['\n', '\r'], " ");
     let mut members = Vec::new();
     if for_each_member(&row, |key, value| members.push((key, value))).is_err() {
-        return writeln!(out, "// {reason}\n{row}");
+        // An object that is not closed could take the next row for a part of itself.
+        let stop = if row.trim_end().ends_with([':', '[', ',']) { " ..." } else { "" };
+        return writeln!(out, "// {reason}\n{row}{stop}");
     }
     out.push(b'{');
     for (key, value) in members.iter().filter(|(key, _)| key != REASON_COLUMN) {

@@ -36,12 +36,19 @@ pub struct Summary {
     pub unmatched: u64,
     /// The lines of the first ten of those, or for Parquet their row numbers.
     pub unmatched_lines: Vec<u64>,
+    /// Keys that an optional part of the query looked up in vain, so that their rows were loaded without a link.
+    /// That is a `try` in a `match`, or a `match` that follows a write.
+    pub unmatched_keys: u64,
     /// Rows written to the file of rejects.
     pub rejected: u64,
     /// Rows that an earlier run had committed, when resuming.
     pub skipped: u64,
     /// What the file's owner may want to check, such as lines skipped above the header.
     pub warnings: Vec<String>,
+    /// For [`Load::as_type`](super::Load::as_type), the `define` query that it ran, if the schema lacked anything.
+    pub definition: Option<String>,
+    /// For [`Load::as_type`](super::Load::as_type), the query that it ran on the rows.
+    pub query: Option<String>,
 }
 
 impl Summary {
@@ -61,7 +68,10 @@ impl fmt::Display for Summary {
         let Self { read, inserted, matched, updated, rejected, .. } = self;
         let rows = if *read == 1 { "row" } else { "rows" };
         write!(f, "{read} {rows} read, {inserted} inserted, {matched} matched, {updated} updated")?;
-        for (count, what) in [(self.deleted, "deleted"), (self.unmatched, "unmatched")] {
+        let keys = if self.unmatched_keys == 1 { "unmatched key" } else { "unmatched keys" };
+        for (count, what) in
+            [(self.deleted, "deleted"), (self.unmatched, "unmatched"), (self.unmatched_keys, keys)]
+        {
             if count > 0 {
                 write!(f, ", {count} {what}")?;
             }

@@ -4,10 +4,11 @@
 //! from bare ones, and confines a stray quote to its own line where others swallow the rows below.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::cell::Cell;
+use super::syntax::{Row, Syntax};
 use super::text::{after_line_end, count_lines, line_at, whole_lines};
-use super::text_reader::{Row, Syntax};
 use crate::error::Result;
 use crate::transfer::write::csv::is_formula;
 
@@ -16,8 +17,9 @@ pub(in crate::transfer) const REASON_COLUMN: &str = "rejected-because";
 
 /// Whether a cell in a file of rejected rows is a reason, such as `line 7: ...`.
 pub(in crate::transfer) fn is_reason(text: &str) -> bool {
-    let number = text.strip_prefix("line ").and_then(|rest| rest.split_once(": "));
-    number.is_some_and(|(number, _)| number.parse::<u64>().is_ok())
+    let number =
+        text.strip_prefix("line ").or(text.strip_prefix("row ")).and_then(|rest| rest.split_once([':', ' ']));
+    text.contains(": ") && number.is_some_and(|(number, _)| number.parse::<u64>().is_ok())
 }
 
 /// Whether a file of rejected rows puts a `'` before this cell. Loading the file takes it off again.
@@ -26,10 +28,12 @@ pub(in crate::transfer) fn needs_guard(text: &str) -> bool {
     is_formula(text) && text.parse::<f64>().is_err()
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(in crate::transfer) struct Splitter {
     pub delimiter: u8,
     pub quote: Option<u8>,
+    pub escape: Option<u8>,
+    pub comment: Option<Arc<str>>,
     pub trim: bool,
 }
 
@@ -43,6 +47,7 @@ pub(in crate::transfer) struct Field<'a> {
 pub(in crate::transfer) struct Extent {
     pub end: usize,
     pub next: usize,
+    /// Whether the row has quotes or escapes, and so may have line ends within it.
     pub has_quotes: bool,
     pub fault: Option<QuoteFault>,
 }
@@ -60,6 +65,10 @@ impl Splitter {
         let bytes = text.as_bytes();
         let mut has_quotes = false;
         fields.clear();
+        if self.comment.as_deref().is_some_and(|mark| text[at..].trim_start_matches(' ').starts_with(mark)) {
+            let (end, next) = line_at(text, at);
+            return Extent { end, next, has_quotes, fault: None };
+        }
         loop {
             let start = self.skip_spaces(bytes, at);
             let end = if self.quote.is_some() && bytes.get(start).copied() == self.quote {
@@ -76,10 +85,15 @@ impl Splitter {
                     }
                 }
             } else {
-                let length = memchr::memchr3(self.delimiter, b'\n', b'\r', &bytes[start..]);
-                let end = length.map_or(bytes.len(), |length| start + length);
+                let end = self.bare_end(bytes, start);
                 let bare = if self.trim { text[start..end].trim_ascii() } else { &text[at..end] };
-                fields.push(Field { text: bare.into(), quoted: false });
+                // Databases write `\N` for a missing value.
+                if self.escape.is_some_and(|escape| bare.contains(char::from(escape))) && bare != "\\N" {
+                    has_quotes = true;
+                    fields.push(Field { text: self.unescaped(bare, None).into(), quoted: true });
+                } else {
+                    fields.push(Field { text: bare.into(), quoted: false });
+                }
                 end
             };
             if bytes.get(end) != Some(&self.delimiter) {
@@ -99,27 +113,87 @@ impl Splitter {
         at + bytes[at..].iter().take_while(|&&byte| byte == b' ' && byte != self.delimiter).count()
     }
 
+    #[inline]
+    fn bare_end(&self, bytes: &[u8], mut at: usize) -> usize {
+        if self.escape.is_none() {
+            return memchr::memchr3(self.delimiter, b'\n', b'\r', &bytes[at..])
+                .map_or(bytes.len(), |length| at + length);
+        }
+        while bytes.get(at).is_some_and(|&byte| !self.ends_field(byte)) {
+            at += 1 + usize::from(Some(bytes[at]) == self.escape);
+        }
+        at.min(bytes.len())
+    }
+
     /// The text of the quoted field that opens at `open`, and where the field ends.
     fn quoted<'a>(&self, text: &'a str, open: usize) -> Result<(Cow<'a, str>, usize), QuoteFault> {
-        let (bytes, quote) = (text.as_bytes(), &text[open..=open]);
-        let (mut after, mut has_escapes) = (open + 1, false);
+        let (close, end, has_escapes) = self.closing(text.as_bytes(), open)?;
+        let inside = &text[open + 1..close];
+        Ok((if has_escapes { self.unescaped(inside, self.quote).into() } else { inside.into() }, end))
+    }
+
+    /// Where the quote at `open` closes, where its field ends, and whether anything between is escaped.
+    #[inline]
+    fn closing(&self, bytes: &[u8], open: usize) -> Result<(usize, usize, bool), QuoteFault> {
+        let (quote, mut at, mut has_escapes) = (bytes[open], open + 1, false);
         loop {
-            after += memchr::memchr(bytes[open], &bytes[after..]).ok_or(QuoteFault::NeverClosed)? + 1;
-            if bytes.get(after) != Some(&bytes[open]) {
+            let next =
+                bytes.get(at..).and_then(|rest| memchr::memchr2(quote, self.escape.unwrap_or(quote), rest));
+            at += next.ok_or(QuoteFault::NeverClosed)?;
+            if bytes[at] == quote && bytes.get(at + 1) != Some(&quote) {
                 break;
             }
-            (after, has_escapes) = (after + 1, true);
+            (at, has_escapes) = (at + 2, true);
         }
-        let (inside, end) = (&text[open + 1..after - 1], self.skip_spaces(bytes, after));
-        if bytes.get(end).is_some_and(|&byte| !self.ends_field(byte)) {
-            return Err(QuoteFault::ClosedMidCell);
+        let end = self.skip_spaces(bytes, at + 1);
+        match bytes.get(end) {
+            Some(&byte) if !self.ends_field(byte) => Err(QuoteFault::ClosedMidCell),
+            _ => Ok((at, end, has_escapes)),
         }
-        Ok((if has_escapes { inside.replace(&quote.repeat(2), quote).into() } else { inside.into() }, end))
+    }
+
+    /// The text without its escapes, and with each doubled `quote` as one.
+    pub(super) fn unescaped(&self, text: &str, quote: Option<u8>) -> String {
+        let (escape, quote) = (self.escape.map(char::from), quote.map(char::from));
+        let (mut plain, mut characters) = (String::with_capacity(text.len()), text.chars());
+        while let Some(character) = characters.next() {
+            plain.push(match character {
+                _ if Some(character) == quote => characters.next().unwrap_or(character),
+                _ if Some(character) != escape => character,
+                _ => match characters.next() {
+                    Some('n') => '\n',
+                    Some('r') => '\r',
+                    Some('t') => '\t',
+                    Some('0') => '\0',
+                    other => other.unwrap_or(character),
+                },
+            });
+        }
+        plain
+    }
+
+    /// The end of the first row to reach the line end at `end`, found by going from quote to quote.
+    /// It gives up at a quote that is never closed, and knows nothing of escapes and comments.
+    fn row_end_by_quotes(&self, text: &str, quote: u8, mut end: usize) -> Option<usize> {
+        let (bytes, mut at) = (text.as_bytes(), 0);
+        while let Some(open) = memchr::memchr(quote, &bytes[at..end]).map(|length| at + length) {
+            let before = bytes[..open].iter().rfind(|&&byte| byte != b' ' || byte == self.delimiter);
+            at = match before.is_none_or(|&byte| self.ends_field(byte)).then(|| self.closing(bytes, open)) {
+                None => open + 1,
+                Some(Ok((_, field_end, _))) => field_end,
+                Some(Err(QuoteFault::ClosedMidCell)) => line_at(text, open).0,
+                Some(Err(QuoteFault::NeverClosed)) => return None,
+            };
+            if at >= end {
+                end = line_at(text, at).1;
+            }
+        }
+        Some(end)
     }
 }
 
 /// The layout of a delimited file.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(in crate::transfer) struct Delimited {
     pub splitter: Splitter,
     /// A name for each column.
@@ -132,6 +206,8 @@ pub(in crate::transfer) struct Delimited {
     pub has_reasons: bool,
     /// Whether the file was copied with a Markdown code fence around it.
     pub fenced: bool,
+    /// Whether this is a sheet of a workbook, in which only text is quoted.
+    pub is_sheet: bool,
 }
 
 impl Delimited {
@@ -148,15 +224,18 @@ impl Delimited {
                 QuoteFault::ClosedMidCell => "has a stray quote",
             };
             return Some(format!(
-                "cell {} {what}; double the quotes inside a quoted cell, or use --no-quotes",
+                "cell {} {what}; double the quotes inside a quoted cell, or use --escape or --no-quotes",
                 fields.len()
             ));
         }
         let width = self.names.len();
         let extra = fields.get(width..).unwrap_or_default();
         (fields.len() < width || extra.iter().any(|field| !field.text.is_empty())).then(|| {
-            let hint =
-                if fields.len() > width { "; a cell that holds the delimiter needs quotes" } else { "" };
+            let hint = match fields.first() {
+                Some(first) if first.text.starts_with('#') => "; --comment '#' skips such lines",
+                _ if fields.len() > width => "; a cell that holds the delimiter needs quotes",
+                _ => "",
+            };
             let cells = if fields.len() == 1 { "cell" } else { "cells" };
             format!("the row has {} {cells}, where the table has {width}{hint}", fields.len())
         })
@@ -168,7 +247,16 @@ impl Delimited {
             Some(guarded) if self.has_reasons && needs_guard(guarded) => guarded.to_owned().into(),
             _ => field.text.clone(),
         };
-        if field.quoted { Cell::Quoted(text) } else { Cell::Bare(text) }
+        match (field.quoted, self.is_sheet, text) {
+            (true, false, text) => Cell::Quoted(text),
+            (false, true, Cow::Borrowed(text)) if !["", "#N/A"].contains(&text) => {
+                match text.starts_with('#') {
+                    true => Cell::Error(text),
+                    false => Cell::Scalar(text),
+                }
+            }
+            (_, _, text) => Cell::Bare(text),
+        }
     }
 }
 
@@ -176,17 +264,24 @@ impl Syntax for Delimited {
     fn cut(&self, text: &str, reach: usize, ended: bool) -> Result<usize, &'static str> {
         let text = if ended { text } else { &text[..whole_lines(text)] };
         let by_lines = line_at(text, reach.min(text.len())).1;
-        if self
-            .splitter
-            .quote
-            .is_none_or(|quote| memchr::memchr(quote, &text.as_bytes()[..by_lines]).is_none())
-        {
-            return Ok(by_lines);
+        let Splitter { quote, escape, comment, .. } = &self.splitter;
+        let has = |byte: &Option<u8>| {
+            byte.filter(|&byte| memchr::memchr(byte, &text.as_bytes()[..by_lines]).is_some())
+        };
+        match (has(quote), escape) {
+            (None, _) if has(escape).is_none() => return Ok(by_lines),
+            (Some(quote), None) if comment.is_none() => {
+                if let Some(end) = self.splitter.row_end_by_quotes(text, quote, by_lines) {
+                    return Ok(end);
+                }
+            }
+            _ => {}
         }
         let (mut at, mut fields) = (0, Vec::new());
         while at < by_lines {
             let extent = self.splitter.split(text, at, &mut fields);
-            if !ended && extent.fault == Some(QuoteFault::NeverClosed) {
+            // A row that reaches past the last line end has had that one escaped.
+            if !ended && (extent.fault == Some(QuoteFault::NeverClosed) || extent.end == text.len()) {
                 break;
             }
             at = extent.next;
@@ -228,9 +323,5 @@ impl Syntax for Delimited {
 
     fn column_name(&self, variable: usize) -> Option<&str> {
         Some(&self.names[self.positions[variable]?])
-    }
-
-    fn delimited(&self) -> Option<&Delimited> {
-        Some(self)
     }
 }

@@ -14,6 +14,11 @@ pub struct Dialect {
     pub delimiter: Option<char>,
     /// The ASCII character around a quoted cell, `"` by default. With `None`, no cell is quoted.
     pub quote: Option<char>,
+    /// The ASCII character, usually `\`, that makes the next one ordinary. Before `n`, `r`, `t` or `0` it
+    /// gives a line feed, a carriage return, a tab or a zero.
+    pub escape: Option<char>,
+    /// What the lines to ignore in a CSV file start with, such as `#`.
+    pub comment: Option<String>,
     /// Whether spaces around an unquoted string are dropped, as they are by default.
     pub trim: bool,
     /// The number of lines to skip at the top of the file.
@@ -28,6 +33,10 @@ pub struct Dialect {
     pub decimal_mark: Option<DecimalMark>,
     /// The order of day and month in a date such as `03/04/2024`.
     pub date_order: Option<DateOrder>,
+    /// The name of a workbook's sheet, or its number from 1.
+    pub sheet: Option<String>,
+    /// The key of a JSON document that holds the rows, such as `data.items`. With `.`, the document is a row.
+    pub rows_key: Option<String>,
 }
 
 impl Default for Dialect {
@@ -37,6 +46,8 @@ impl Default for Dialect {
             encoding: None,
             delimiter: None,
             quote: Some('"'),
+            escape: None,
+            comment: None,
             trim: true,
             skip_lines: None,
             header: None,
@@ -44,6 +55,8 @@ impl Default for Dialect {
             null_values: None,
             decimal_mark: None,
             date_order: None,
+            sheet: None,
+            rows_key: None,
         }
     }
 }

@@ -1,8 +1,11 @@
-//! Writes a query's answers as CSV, JSON Lines or Parquet.
+//! Writes a query's answers as CSV, JSON Lines, Parquet or an Excel workbook.
 
 pub(super) mod csv;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod table;
+#[cfg(feature = "excel")]
+mod workbook;
 
 use std::fmt::Display;
 use std::io::{BufWriter, Write};
@@ -20,6 +23,10 @@ pub enum Format {
     JsonLines,
     /// Apache Parquet, which needs the `parquet` feature.
     Parquet,
+    /// CSV with tabs for commas.
+    Tsv,
+    /// An `.xlsx` workbook, which needs the `excel` feature.
+    Excel,
 }
 
 /// How [`write_answers`] writes.
@@ -41,8 +48,8 @@ impl From<Format> for WriteOptions {
 
 /// Writes all the answers to `out`, which needs no buffer of its own, and returns their number.
 ///
-/// In CSV and Parquet an entity or relation is its iid, and a type its label. Fetched documents have a
-/// CSV column for each top-level key, with anything nested as JSON.
+/// In all but JSON an entity or relation is its iid, and a type its label. Fetched documents have a
+/// column for each top-level key in CSV and Excel, with anything nested as JSON.
 ///
 /// ```
 /// use typelog::Database;
@@ -65,13 +72,17 @@ pub fn write_answers(
 fn write(answers: &mut Answers, options: &WriteOptions, out: &mut dyn Write) -> Result<u64> {
     let mut out = BufWriter::new(out);
     let count = match options.format {
-        Format::Csv if answers.are_documents() => csv::write_documents(answers, options.raw, &mut out)?,
-        Format::Csv => csv::write_rows(answers, options.raw, &mut out)?,
+        Format::Csv => table::write(answers, &mut csv::Csv::new(&mut out, b',', options.raw))?,
+        Format::Tsv => table::write(answers, &mut csv::Csv::new(&mut out, b'\t', options.raw))?,
+        #[cfg(feature = "excel")]
+        Format::Excel => workbook::write(answers, &mut out)?,
+        #[cfg(not(feature = "excel"))]
+        Format::Excel => return Err(super::not_built("write Excel workbooks", "excel")),
         Format::JsonLines => write_json_lines(answers, &mut out)?,
         #[cfg(feature = "parquet")]
         Format::Parquet => parquet::write(answers, &mut out)?,
         #[cfg(not(feature = "parquet"))]
-        Format::Parquet => return Err(super::no_parquet()),
+        Format::Parquet => return Err(super::not_built("write Parquet", "parquet")),
     };
     // The caller decides when its own buffer is flushed, which for many small queries is seldom.
     out.into_inner().map_err(cannot_write)?;

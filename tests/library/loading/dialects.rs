@@ -108,10 +108,101 @@ fn marked_encodings_and_compression_are_detected() {
 }
 
 #[test]
-fn code_page_must_be_named() {
+fn windows_1252_is_read_with_a_warning_and_other_code_pages_must_be_named() {
     let legacy: Vec<_> = CLEAN.chars().map(|character| character as u8).collect();
-    assert_fails(load_items(&legacy, |_| {}), &["line 2", "\"Zoë\"", "--encoding windows-1252"]);
-    assert_eq!(load_items(&legacy, |dialect| dialect.encoding = Some("cp1252".into())).unwrap().0, clean());
+    assert_warns(&assert_same(&legacy), "Windows-1252, as in \"Zoë\"");
+    assert!(load_items(&legacy, |it| it.encoding = Some("cp1252".into())).unwrap().1.warnings.is_empty());
+    let names =
+        |data: &[u8]| rows_of("$name: string", [b"name\n", data].concat(), |_| {}).map(|(rows, _)| rows);
+    assert_eq!(names(b"\x84Spa\xdf\x93\nS\xe3o\ncaf\xe9").unwrap(), "São\ncafé\n„Spaß“");
+    for other in [&b"\xcc\xee\xf1\xea\xe2\xe0\n"[..], b"\x93\x8c\x8b\x9e\x8d\x91\n", b"caf\xe9 caf\xc3\xa9\n"]
+    {
+        assert_fails(names(other), &["line 2", "--encoding"]);
+    }
+    assert_fails(names(b"caf\xc3\xa9\ncaf\xe9\n"), &["line 3", "not valid UTF-8"]);
+    // The first such character may come late, and in two reads.
+    for padding in (1 << 17) + 8..(1 << 17) + 13 {
+        assert!(names(format!("{}€", "a".repeat(padding)).as_bytes()).unwrap().ends_with("a€"));
+    }
+}
+
+#[test]
+fn a_title_a_legend_or_a_comment_is_not_the_header() {
+    for above in [
+        "# name: what we call it, code: article number\n",
+        "code: article number, name: what we call it\n",
+        "stock list\n# made on Monday\n",
+        "code,the article number\nname,what we call it\n\n",
+        "# code, name\n",
+        "Code,Name\n",
+        "Columns;code;name\n",
+        "Parts,by,code,name\n",
+    ] {
+        let (rows, summary) =
+            rows_of("$code: string, $name: string", format!("{above}code,name\nk1,Bolt\nk2,Nut\n"), |_| {})
+                .unwrap();
+        assert_eq!(rows, "k1,Bolt\nk2,Nut", "{above}");
+        assert_warns(&summary, "above the table");
+    }
+    assert_eq!(rows_of("$code: string", "# code: its number\n# more\ncode\nk1\n", |_| {}).unwrap().0, "k1");
+    assert_eq!(rows_of("$x: integer, $y: integer", "# x,y\n1,2\n", |_| {}).unwrap().0, "1,2");
+}
+
+#[test]
+fn comments_and_backslash_escapes_are_read_by_flag() {
+    let (given, data) = ("$id: string, $note: string?", "id,note\n1,a\n# say \"so, then\n2,b\n");
+    assert_warns(&rows_of(given, data, |_| {}).unwrap().1, "line 3 may be a comment");
+    assert_eq!(rows_of(given, data, |it| it.comment = Some("#".into())).unwrap().0, "1,a\n2,b");
+    let escaped = "id,note\n1,\"a \\\"b\\\\\"\n2,c\\,d\\\ne\\tf\n3,\\N\n4,\\\\N\n";
+    assert_fails(rows_of(given, escaped, |_| {}), &["line 2", "--escape"]);
+    let rows = rows_of(given, escaped, |it| it.escape = Some('\\')).unwrap().0;
+    assert_eq!(rows, "1,\"a \"\"b\\\"\n2,\"c,d\ne\tf\"\n3,\n4,\"\\N\"");
+}
+
+#[test]
+fn what_had_to_be_assumed_about_a_cell_gets_a_warning() {
+    let warned = |given, data: &str, rows, words| {
+        let (found, summary) = rows_of(given, data, |_| {}).unwrap();
+        assert_eq!(found, rows);
+        assert_warns(&summary, words);
+    };
+    warned(
+        "$n: integer, $x: double",
+        "n;x\n1.000;0,5\n",
+        "1000,0.5",
+        "`$n` with a decimal comma, as --decimal-mark comma does, since other",
+    );
+    warned(
+        "$a: date, $b: date",
+        "a,b\n03/04/2024,1/31/2024\n",
+        "2024-03-04,2024-01-31",
+        "`$a` with the month first",
+    );
+    warned("$country: string?", "country\nNA\n", "NA", "kept NA");
+    warned(
+        "$t: datetime-tz",
+        "t\n2024-10-27 01:30 Europe/London\n",
+        "2024-10-27T01:30:00 Europe/London",
+        "happened twice",
+    );
+}
+
+#[test]
+fn dotted_dates_have_the_day_first_and_durations_may_be_clock_times() {
+    assert_eq!(column("born", &["01.05.2024"], |_| {}).unwrap(), ["2024-05-01"]);
+    assert_eq!(column("born", &["01.05.2024", "05.31.2024"], |_| {}).unwrap(), ["2024-01-05", "2024-05-31"]);
+    let spans = column("span", &["01:30:00", "36:00:00", "1 day, 0:00:45", "1 year 2 mons 3 days"], |_| {});
+    assert_eq!(spans.unwrap(), ["PT1H30M", "PT36H", "P1DT45S", "P1Y2M3D"]);
+    assert_fails(column("span", &["01:30"], |_| {}), &["all three parts"]);
+    assert_fails(column("span", &["-1 days +23:00:00"], |_| {}), &["negative"]);
+}
+
+#[test]
+fn zstd_may_have_a_long_window() {
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.window_log(30).unwrap();
+    encoder.write_all(CLEAN.as_bytes()).unwrap();
+    assert_same(encoder.finish().unwrap());
 }
 
 #[test]

@@ -1,10 +1,15 @@
 //! Loading files, and writing answers to them.
 
+mod as_type;
 mod batches;
 mod dialects;
+#[cfg(feature = "excel")]
+mod excel;
+mod json;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod rejects;
+mod several;
 mod writing;
 
 use typelog::transfer::{Dialect, Format, Load, Summary, write_answers};
@@ -80,6 +85,43 @@ fn load_items(data: impl AsRef<[u8]>, set: impl FnOnce(&mut Dialect)) -> Result<
     set(&mut dialect);
     let summary = Load::new(&insert_items()).dialect(dialect).read(&db, "data", data.as_ref())?;
     Ok((contents(&db), summary))
+}
+
+/// Loads a file into `given` variables, each an attribute of its own name, and returns the rows as CSV without a header.
+fn rows_of(given: &str, data: impl AsRef<[u8]>, set: impl FnOnce(&mut Dialect)) -> Result<(String, Summary)> {
+    let mut dialect = Dialect::default();
+    set(&mut dialect);
+    rows_through(given, |load, db| load.dialect(dialect).read(db, "data", data.as_ref()))
+}
+
+fn rows_through(
+    given: &str,
+    run: impl FnOnce(Load, &Database) -> Result<Summary>,
+) -> Result<(String, Summary)> {
+    let variables: Vec<_> =
+        given.split(", ").map(|it| it[1..].trim_end_matches('?').split_once(": ").unwrap()).collect();
+    let each = |form: &dyn Fn(&str, &str) -> String| {
+        String::from_iter(variables.iter().map(|(name, of)| form(name, of)))
+    };
+    let db = Database::in_memory();
+    db.run(&format!(
+        "define entity row; {}",
+        each(&|name, of| format!("attribute {name}, value {of}; row owns {name};"))
+    ))?;
+    let query = format!(
+        "given {given}; insert $row isa row; {}",
+        each(&|name, _| format!("try {{ $row has {name} == ${name}; }};"))
+    );
+    let summary = run(Load::new(&query), &db)?;
+    let names = &each(&|name, _| format!(", ${name}"))[1..];
+    let has = each(&|name, _| format!("try {{ $row has {name} ${name}; }};"));
+    let csv = text(&db, &format!("match $row isa row; {has} sort {names}; select {names};"), Format::Csv);
+    Ok((csv.split_once('\n').unwrap().1.trim_end().to_owned(), summary))
+}
+
+#[track_caller]
+fn assert_warns(summary: &Summary, words: &str) {
+    assert!(summary.warnings.iter().any(|warning| warning.contains(words)), "{:?}", summary.warnings);
 }
 
 #[track_caller]

@@ -163,3 +163,62 @@ fn row_of_totals_gets_a_warning() {
     let summary = load.read(&items(), "data", &b"name,n\na,1\nTotal,1\n,\n"[..]).unwrap();
     assert!(summary.warnings[0].contains("totals"));
 }
+
+#[test]
+fn keys_that_an_optional_look_up_misses_are_counted() {
+    let given = "given $id: integer, $to: integer?;";
+    for (stages, links) in [
+        (
+            "match try { $y isa item, has id == $to; }; insert $x isa item, has id == $id; try { link (side: $x, side: $y); };",
+            1,
+        ),
+        (
+            "insert $x isa item, has id == $id; require $to; match $y isa item; $y has id == $to; insert link (side: $x, side: $y);",
+            1,
+        ),
+        (
+            "insert $x isa item, has id == $id; require $to; put $y isa item, has id == $to; insert link (side: $x, side: $y);",
+            4,
+        ),
+    ] {
+        let (db, query) = (items(), format!("{given} {stages}"));
+        db.run("insert $x isa item, has id 0;").unwrap();
+        let summary = Load::new(&query)
+            .batch_rows(2)
+            .read(&db, "data", &b"id,to\n1,0\n2,\n3,77\n4,88\n5,77\n"[..])
+            .unwrap();
+        assert_eq!(
+            (db.run("match $l isa link;").unwrap().count(), summary.unmatched_keys),
+            (links, 4 - links as u64)
+        );
+        if links == 1 {
+            assert_warns(&summary, "`$to` of 3 rows (such as 77, 88)");
+        }
+    }
+    let advice =
+        Load::new("given $to: integer?; put $y isa item, has id == $to;").read(&items(), "data", &b""[..]);
+    assert_fails(advice, &["`require $to;`"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn rejects_never_land_in_a_database_or_on_the_data() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name| folder.path().join(name);
+    let db = Database::open(path("db")).unwrap();
+    db.run(SCHEMA).unwrap();
+    fs::create_dir(path("in")).unwrap();
+    fs::write(path("in/a.csv"), "id,price\n1,1\n").unwrap();
+    fs::hard_link(path("in/a.csv"), path("hard.csv")).unwrap();
+    std::os::unix::fs::symlink("db/new.csv", path("dangling.csv")).unwrap();
+    for data in ["in", "in/*.csv"] {
+        for rejects in ["db/000000.log", "in/../db/bad.csv", "dangling.csv", "hard.csv", "in/bad.csv"] {
+            assert_fails(
+                Load::new(PRICES).rejects(path(rejects)).file(&db, path(data)),
+                &["give --rejects another file"],
+            );
+        }
+    }
+    Load::new(PRICES).rejects(path("in/bad.txt")).file(&db, path("in/*.csv")).unwrap();
+    db.check().unwrap();
+}

@@ -35,3 +35,29 @@ fn documents_have_a_csv_column_for_every_key_of_any() {
     let nested = text(&db, &format!(r#"{items} limit 1; fetch {{ "=a": {{ "b": $id }} }};"#), Format::Csv);
     assert_eq!(nested, "'=a\n\"{\"\"b\"\":1}\"\n");
 }
+
+#[test]
+fn both_of_two_equal_local_times_load_back_as_they_were() {
+    let db = items();
+    db.run(
+        "match let $first = 2024-10-27T00:30 Europe/London + PT1H; let $second = $first + PT1H;
+        insert $a isa item, has id 1, has at == $first; $b isa item, has id 2, has at == $second;",
+    )
+    .unwrap();
+    let csv = |db: &Database| text(db, &select_items(), Format::Csv);
+    for format in [Format::Csv, Format::Tsv, Format::JsonLines] {
+        let copy = items();
+        Load::new(&insert_items()).read(&copy, "data", &written(&db, &select_items(), format)[..]).unwrap();
+        assert_eq!(csv(&copy), csv(&db));
+    }
+}
+
+#[test]
+fn a_table_of_documents_is_held_within_the_memory_limit() {
+    let db = items();
+    let rows: String = (0..300).map(|id| format!("{id}\n")).collect();
+    Load::new(&insert_items()).read(&db, "data", format!("id\n{rows}").as_bytes()).unwrap();
+    let query = typelog::Query::new("match $_ has id $a; $_ has id $b; fetch { 'a': $a, 'b': $b };");
+    let answers = db.run(query.memory_limit(Some(2 << 20))).unwrap();
+    assert_fails(write_answers(answers, Format::Csv, std::io::sink()), &["memory limit", "JSON Lines"]);
+}

@@ -36,6 +36,11 @@ pub(super) fn readings(text: &str) -> [Option<String>; 2] {
     orders.map(|(year, month, day)| Some(iso_date(year, month, day)? + &iso_time(hour, rest, half, zone)?))
 }
 
+/// Whether the text starts as `01.05.2024` does, which by custom has its day first.
+pub(super) fn is_dotted(text: &str) -> bool {
+    text.trim_start_matches(|c: char| c.is_ascii_digit()).starts_with('.')
+}
+
 /// Why a text that has no reading is not a date, if it is one of the usual near misses.
 pub(super) fn hint(text: &str) -> Option<&'static str> {
     let date = text.split([' ', 'T']).next()?;
