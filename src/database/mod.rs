@@ -8,7 +8,11 @@ mod answers;
 mod compile;
 mod concept;
 mod engine;
+#[cfg(feature = "transfer")]
+mod graph;
 mod input;
+#[cfg(feature = "transfer")]
+mod loading;
 mod maintenance;
 mod memory;
 mod options;
@@ -26,6 +30,8 @@ pub use answers::BatchStream;
 pub use answers::{Answer, Answers, Document, WriteCounts};
 pub use concept::{Attribute, Concept, Instance};
 use engine::Engine;
+#[cfg(feature = "transfer")]
+pub(crate) use graph::{Contents, Graph, GraphTables, NewInstance};
 pub use maintenance::Info;
 pub use options::{Durability, Options};
 pub use query::{Cancellation, Parameter, Prepared, Query, QueryKind};

@@ -103,7 +103,9 @@ impl<'a> Query<'a> {
 
     /// Supplies columns in the order declared. They serve one run, so use them in a transaction.
     #[cfg(feature = "transfer")]
-    pub(crate) fn given_columns(self, given: crate::execute::Given) -> Self {
+    pub(crate) fn given_columns(self, rows: usize, columns: Vec<crate::value::Column>) -> Self {
+        use crate::execute::{Given, GivenColumn};
+        let given = Given { rows, columns: columns.into_iter().map(GivenColumn::Values).collect() };
         Self { input: Some(Input::Columns(Some(given))), ..self }
     }
 

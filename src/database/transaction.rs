@@ -59,13 +59,13 @@ pub struct SchemaTransaction(pub(super) Writing);
 
 /// What write and schema transactions share.
 pub(super) struct Writing {
-    database: Database,
+    pub database: Database,
     ticket: Ticket,
     /// Absent once a failed change has closed the transaction.
-    writer: Option<Writer>,
+    pub writer: Option<Writer>,
     allowed: QueryKind,
     /// Decides whether the checks at commit are worth sharing between threads.
-    rows_written: usize,
+    pub rows_written: usize,
 }
 
 impl Writing {
@@ -105,8 +105,7 @@ impl Writing {
     }
 
     #[cfg(feature = "transfer")]
-    fn bulk_writer(&mut self) -> Result<&mut Writer> {
-        self.rows_written = usize::MAX;
+    pub fn writer_mut(&mut self) -> Result<&mut Writer> {
         self.writer.as_mut().ok_or_else(closed)
     }
 
@@ -227,35 +226,6 @@ writing_methods! {
 writing_methods! {
     /// Runs any query.
     SchemaTransaction
-}
-
-/// For loads and imports, which work below the level of queries.
-#[cfg(feature = "transfer")]
-impl WriteTransaction {
-    pub(crate) fn writer(&mut self) -> Result<&mut Writer> {
-        self.0.bulk_writer()
-    }
-
-    pub(crate) fn savepoint(&self) -> Result<Writer> {
-        self.0.writer.clone().ok_or_else(closed)
-    }
-
-    /// Goes back to a savepoint, even after a failure has closed the transaction.
-    pub(crate) fn restore(&mut self, savepoint: Writer) {
-        self.0.writer = Some(savepoint);
-    }
-}
-
-#[cfg(feature = "transfer")]
-impl SchemaTransaction {
-    /// The same transaction, for a load to go on with once it has defined its types.
-    pub(crate) fn into_write(self) -> WriteTransaction {
-        WriteTransaction(self.0)
-    }
-
-    pub(crate) fn writer(&mut self) -> Result<&mut Writer> {
-        self.0.bulk_writer()
-    }
 }
 
 impl fmt::Debug for ReadTransaction {

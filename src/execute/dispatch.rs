@@ -6,7 +6,7 @@ use super::batch::{Batch, rows_where};
 use super::context::Context;
 use super::index::{ListWords, Span};
 use super::operator::{Output, Scope};
-use super::steps::{Supply, cases, distinct, expand, extend, nested, scan, search, summarise};
+use super::steps::{Supply, cases, distinct, equals, expand, extend, nested, scan, search, summarise};
 use super::{decimals, evaluate, filter, function};
 use crate::analyse::checked::TypeSet;
 use crate::error::Result;
@@ -24,6 +24,7 @@ fn apply(step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
     let kept = match &step.operation {
         Operation::Scan(scan) => return scan::scan(scan, step, batch, scope),
         Operation::Extend(extend) => return extend::extend(extend, step, batch, scope),
+        Operation::Equals(it) => return equals::equals(it, step, batch, scope),
         Operation::Enumerate { slot, words } => {
             let spans = vec![Span::new(0, words.len()); batch.len()];
             return expand(batch, spans, Supply::Words(*slot, ListWords::Owned(words.to_vec())), &step.dead);

@@ -35,7 +35,7 @@ mod tuples;
 mod write;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 pub(crate) use program::Program;
 pub(crate) use request::{Answers, Datum, Document, Given, GivenColumn, Request, Tuning, WriteCounts};
@@ -48,8 +48,8 @@ use self::flow::Flow;
 use self::given::Codes;
 use self::operator::Slices;
 use crate::error::Result;
-use crate::plan::stage::Work;
 use crate::store::{Version, Writer};
+use crate::value::Value;
 
 fn job(
     runtime: &Arc<Runtime>,
@@ -61,8 +61,7 @@ fn job(
     let limits = request.limits.clone();
     let budget = Budget::new(std::mem::take(&mut request.limits));
     budget.check()?;
-    let own_literals = || program.query().literals.iter().map(|literal| literal.value.clone()).collect();
-    let literals: Vec<_> = request.literals.take().unwrap_or_else(own_literals);
+    let literals: Vec<_> = request.literals.take().unwrap_or_else(|| own_literals(program));
     let plan = limits.during(|| program.plan(version, given_rows, &literals, runtime, &budget))?;
     Ok(Arc::new(Job {
         runtime: runtime.clone(),
@@ -103,36 +102,31 @@ pub(crate) fn write(
 ) -> Result<Stream> {
     let job = job(runtime, program, writer.version(), &mut request)?;
     let given = request.given;
-    let mut rows = runtime.install(job.given_rows, || given::rows(&job, given, Codes::Stored(writer)))?;
-    let (mut stages, mut charge, mut counts) = (&job.plan.pipeline.stages[..], None, WriteCounts::default());
-    loop {
-        let next = stages.iter().enumerate().find_map(|(position, stage)| match &stage.work {
-            Work::Write(write) => Some((position, stage.id, write)),
-            _ => None,
-        });
-        let context = Context::new(&job, writer.version());
-        let flow = Flow::of(Slices::output(rows, charge.take(), context.batch_rows()));
-        let flow = stages::run(
-            &stages[..next.map_or(stages.len(), |next| next.0)],
-            flow,
-            None,
-            dispatch::scope(&context),
-        )?;
-        let Some((position, id, write)) = next else {
-            counts.unmatched = (0..job.traced.len()).filter(|&row| !job.traced[row].load(Relaxed)).collect();
-            return Ok(Stream::new(context, flow, counts));
-        };
-        let (batch, held) = flow.collect(write.slots.iter().copied(), dispatch::scope(&context))?;
-        (rows, charge, stages) = (batch, Some(held), &stages[position + 1..]);
-        // With the context gone, the writer holds the only copy of its version and changes it in place.
-        let locals = context.into_locals();
-        let count = rows.len();
-        let run = || {
-            write::store_values(&write.inputs, &mut rows, &locals, writer)?;
-            write::stage(write, &mut rows, &job, request.upsert, writer, &mut counts)
-        };
-        job.measure(id, || runtime.install(count, run), |()| count)?;
-    }
+    let rows = runtime.install(job.given_rows, || given::rows(&job, given, Codes::Stored(writer)))?;
+    write::pipeline(&job, rows, request.upsert, writer)
+}
+
+/// How many input rows an upsert should take at a time, if taking them in parts gives the same result.
+///
+/// A small part stays in the cache. But an index that each part searches and adds to is made again for each, so then
+/// the parts keep pace with its size, as far as memory allows.
+#[cfg(feature = "transfer")]
+pub(crate) fn rows_per_part(
+    runtime: &Arc<Runtime>,
+    program: &Arc<Program>,
+    version: &Version,
+) -> Result<Option<usize>> {
+    const MOST_CELLS: usize = 8 << 20;
+    let least = 64 * runtime.tuning.batch_rows;
+    let plan =
+        program.plan(version, least, &own_literals(program), runtime, &Budget::new(Default::default()))?;
+    let most = MOST_CELLS / program.query().given.as_ref().map_or(1, |given| given.len().max(1));
+    let largest = |tables: &Vec<_>| tables.iter().map(|&key| version.table(key).len()).max().unwrap_or(0);
+    Ok(plan.divisible.as_ref().map(|searched| largest(searched).max(least).min(most)))
+}
+
+fn own_literals(program: &Program) -> Vec<Value> {
+    program.query().literals.iter().map(|literal| literal.value.clone()).collect()
 }
 
 /// The plan with its estimated rows. Nothing runs.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use regex::Regex;
 
 use super::estimate::price;
-use super::expression::{Expression, determines};
-use super::slot::Slot;
+use super::expression::{Expression, Term, determines};
+use super::slot::{Holds, Place, Slot};
 use super::with_stack;
 use crate::value::{Comparator, ValueType};
 
@@ -51,6 +51,23 @@ impl Condition {
             let (slot, value_type) = target.lone_slot().filter(|&(slot, _)| is_target(slot))?;
             (determines(source.value_type, value_type) && are_known(&source.slots()))
                 .then_some((slot, value_type, source))
+        })
+    }
+
+    /// If this is an `==` between an attribute and a known value of a type that can be compared with its own.
+    pub fn equates_attribute(
+        &self,
+        is_target: impl Fn(Slot) -> bool,
+        are_known: impl Fn(&[Slot]) -> bool,
+    ) -> Option<(Slot, ValueType, &Arc<Expression>)> {
+        let Self::Compare { left, comparator: Comparator::Equal, right } = self else { return None };
+        [(left, right), (right, left)].into_iter().find_map(|(target, source)| {
+            let Term::Place(Place { word, holds: Holds::Attribute(_, value_type), .. }) = target.term else {
+                return None;
+            };
+            let is_comparable = source.value_type.is_some_and(|other| value_type.casts_to(other));
+            let is_loose = is_comparable && !determines(source.value_type, value_type);
+            (is_loose && is_target(word) && are_known(&source.slots())).then_some((word, value_type, source))
         })
     }
 

@@ -1,5 +1,6 @@
 //! The sets of pairs that patterns join: stored tables, their unions, and what is derived from them.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -76,6 +77,8 @@ impl IndexId {
 pub(crate) struct Catalogue {
     entries: Vec<Entry>,
     ids: HashMap<Arc<Edges>, EdgesId>,
+    /// What was added, anew or again, since [`Catalogue::take_mentioned`].
+    mentioned: Vec<EdgesId>,
 }
 
 #[derive(Debug)]
@@ -89,17 +92,24 @@ pub(crate) struct Entry {
 impl Catalogue {
     pub fn add(&mut self, edges: Edges, schema: &Schema) -> EdgesId {
         if let Some(&id) = self.ids.get(&edges) {
+            self.mentioned.push(id);
             return id;
         }
         let symmetric = matches!(&edges, Edges::Adjacent(pairs)
             if pairs.iter().all(|pair| pairs.binary_search(&pair.reversed()).is_ok()));
         let (id, edges) = (EdgesId(self.entries.len()), Arc::new(edges));
         self.ids.insert(edges.clone(), id);
+        self.mentioned.push(id);
         let tables = edges.tables(schema);
         // If this fails, so does the next check, which stops the planner.
         let _ = crate::limits::hold(4 * size_of_val(&tables[..]));
         self.entries.push(Entry { tables, edges, symmetric });
         id
+    }
+
+    /// The tables of the sets that were named since the last call.
+    pub fn take_mentioned(&mut self) -> BTreeSet<TableKey> {
+        self.mentioned.drain(..).flat_map(|id| &self.entries[id.0].tables).copied().collect()
     }
 
     pub fn get(&self, id: EdgesId) -> &Entry {

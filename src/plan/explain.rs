@@ -137,6 +137,9 @@ impl Explainer<'_> {
         match operation {
             Operation::Scan(scan) => self.scan(scan),
             Operation::Extend(extend) => self.extend(extend),
+            Operation::Equals(equals) => {
+                format!("each {} == {}", name(&equals.slot), self.expression(&equals.value))
+            }
             Operation::Check { list, value, wanted } => {
                 format!("keep {} {} {}", name(value), if *wanted { "in" } else { "not in" }, self.list(list))
             }

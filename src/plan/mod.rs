@@ -12,6 +12,7 @@ mod estimate;
 mod explain;
 pub(crate) mod expression;
 mod fetch;
+mod footprint;
 mod function;
 mod liveness;
 mod lower;
@@ -24,6 +25,7 @@ pub(crate) mod stage;
 pub(crate) mod step;
 mod terms;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
@@ -64,6 +66,8 @@ pub(crate) struct Plan {
     pub columns: Vec<Place>,
     pub fetch: Option<Fetch>,
     pub catalogue: Catalogue,
+    /// If an upsert may take its `given` rows a part at a time: the tables that each part searches and adds to.
+    pub divisible: Option<Vec<TableKey>>,
     /// One more than the highest id of a step or a stage.
     pub ids: usize,
     functions: Vec<Option<Function>>,
@@ -82,6 +86,8 @@ struct Planner<'a> {
     lowering: Lowering<'a>,
     statistics: Statistics<'a>,
     finisher: Finisher,
+    /// The tables that each stage of the query's own pipeline reads, by its position.
+    reads: BTreeMap<usize, BTreeSet<TableKey>>,
     functions: Vec<Option<Function>>,
     /// The functions whose planning has begun.
     started: Vec<bool>,
@@ -156,6 +162,7 @@ impl Plan {
             ),
             statistics: Statistics::new(version, writes(query)),
             finisher: Finisher::default(),
+            reads: BTreeMap::new(),
             functions: query.functions.iter().map(|_| None).collect(),
             started: vec![false; query.functions.len()],
             shuffle,
@@ -177,6 +184,10 @@ impl Plan {
             columns: planner.lowering.places(visible),
             fetch,
             catalogue: planner.lowering.catalogue,
+            divisible: query
+                .given
+                .as_ref()
+                .and_then(|_| footprint::divisible(query, version.schema(), &planner.reads)),
             ids: planner.finisher.steps,
             functions: planner.functions,
             places: planner.lowering.places,

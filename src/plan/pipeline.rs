@@ -3,15 +3,17 @@
 use std::collections::BTreeSet;
 
 use super::demand::{Demand, Outline, demands, input_of, only_values, outline, streams, written};
+use super::footprint;
 use super::lower::usage;
 use super::pattern::{Atom, Pattern};
 use super::search::{Fragment, Goal, Need, Needs, Search};
 use super::slot::{PRESENT, Place, Slot, slots_of};
-use super::stage::{Pipeline, Put, Reduce, Reduction, Sort, Stage, Work, Write};
+use super::stage::{InTurn, Pipeline, Put, Reduce, Reduction, Sort, Stage, Work, Write};
 use super::step::{Nested, Operation, Step};
 use super::{Planner, terms};
 use crate::analyse::checked::{self, Action, Conjunction, Var, WriteBlock};
 use crate::error::{Error, ErrorKind, Result};
+use crate::value::ValueType;
 
 /// What a pipeline starts from.
 #[derive(Clone, Copy)]
@@ -86,6 +88,9 @@ impl Planner<'_> {
                 demand: &demands[position + 1],
             };
             self.stage(stage, around, &mut draft).map_err(|error| error.at(stage.span))?;
+            if source.kind == SourceKind::Given {
+                self.reads.insert(stage.position, self.lowering.catalogue.take_mentioned());
+            }
         }
         let carried = self.carried(&demands[stages.len()], &draft);
         self.close_steps(&mut draft, carried);
@@ -212,20 +217,35 @@ impl Planner<'_> {
         fragment.fanout = fragment.fanout.max(1.0);
         let fragment = self.wrap(fragment, Operation::Try);
         trace(draft);
+        let interference = footprint::interference(blocks, self.lowering.query, self.lowering.schema);
+        if interference.is_some() {
+            let carried = self.carried(around.demand_before, draft);
+            self.close_steps(draft, carried);
+        }
         draft.add(Fragment::of(Operation::Tally, Vec::new(), 0.0, 1.0));
         draft.add(self.wrap(fragment, Operation::Ordered));
 
         let mut write = self.write(around);
         let named: BTreeSet<Var> = written(blocks).into_iter().chain(usage::everywhere(pattern)).collect();
         let only_values = only_values(blocks);
-        let mut pattern_inputs = Vec::new();
+        let (mut pattern_inputs, mut instants, mut inputs) = (Vec::new(), Vec::new(), Vec::new());
         for &variable in around.before.iter().filter(|variable| named.contains(variable)) {
             // Attributes of two types give one pattern where only their equal values are put.
             let is_value =
                 only_values.contains(&variable) && !self.lowering.query.variables[variable.0].optional;
-            pattern_inputs.extend(self.lowering.place(variable).slots().take(if is_value { 1 } else { 2 }));
+            let place = self.lowering.place(variable);
+            pattern_inputs.extend(place.slots().take(if is_value { 1 } else { 2 }));
+            instants.extend(
+                (is_value && place.value_type() == Some(ValueType::DatetimeTz)).then_some(place.word),
+            );
+            inputs.extend(place.slots());
         }
-        write.put = Some(Put { found, pattern_inputs });
+        let in_turn = interference.map(|it| {
+            let alike = self.lowering.places(&it.alike).into_iter().map(|place| place.word);
+            let alike = alike.filter(|slot| pattern_inputs.contains(slot)).collect();
+            InTurn { origin: self.lowering.slots.fresh(), alike, needs_repeat: it.needs_repeat }
+        });
+        write.put = Some(Put { found, pattern_inputs, instants, inputs, in_turn });
         let mut slots: BTreeSet<Slot> = self.carried(around.demand, draft);
         slots.extend(write.slots.iter().copied().chain([found]));
         write.slots = slots.iter().copied().collect();

@@ -85,6 +85,23 @@ pub(crate) struct Put {
     pub found: Slot,
     /// The slots that the pattern reads: rows that agree on them would insert the same.
     pub pattern_inputs: Vec<Slot>,
+    /// Those of them that hold a datetime-tz which only `==` reads, so that its zone does not matter.
+    pub instants: Vec<Slot>,
+    /// The slots that the inserts read.
+    pub inputs: Vec<Slot>,
+    pub in_turn: Option<InTurn>,
+}
+
+/// For a `put` in which one row can find what an earlier row inserts, though their patterns differ. The steps that
+/// match its pattern are a stage of their own, so that an upsert can run them again.
+#[derive(Debug)]
+pub(crate) struct InTurn {
+    /// Free to number the rows that come in.
+    pub origin: Slot,
+    /// It happens only between rows that agree on these.
+    pub alike: Vec<Slot>,
+    /// Whether it happens only to a row that gives one attribute type the same value twice.
+    pub needs_repeat: bool,
 }
 
 #[derive(Debug)]

@@ -56,6 +56,7 @@ impl Step {
 pub(crate) enum Operation {
     Scan(Scan),
     Extend(Extend),
+    Equals(Equals),
     /// Keeps the rows whose `value` is, or is not, in the list.
     Check {
         list: List,
@@ -141,6 +142,14 @@ pub(crate) struct Bounds {
     pub value_type: ValueType,
     pub lower: Option<Arc<Expression>>,
     pub upper: Option<Arc<Expression>>,
+}
+
+/// Binds an attribute's slot to each word of its type that is equal to a value, where that need not be just one.
+#[derive(Clone, Debug)]
+pub(crate) struct Equals {
+    pub slot: Slot,
+    pub value_type: ValueType,
+    pub value: Arc<Expression>,
 }
 
 /// Finds the words that are in all of some lists and in none of some others.
@@ -230,6 +239,7 @@ impl Operation {
                 let keys = extend.lists.iter().chain(&extend.excluded).map(|list| list.key);
                 keys.chain(extend.unequal.iter().copied()).collect()
             }
+            Self::Equals(equals) => equals.value.slots(),
             Self::Check { list, value, .. } => vec![list.key, *value],
             Self::OfType { slot, .. }
             | Self::OneOf { slot, .. }

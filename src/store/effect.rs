@@ -29,10 +29,7 @@ pub(crate) struct EdgeRows<'a> {
 
 impl EdgeRows<'_> {
     pub(super) fn table(&self, holder: TypeId) -> TableKey {
-        match self.verb {
-            Verb::Owns => TableKey::Has { owner: holder, attribute: self.target },
-            _ => TableKey::Links { relation: holder, role: self.target },
-        }
+        TableKey::of_edges(self.verb, holder, self.target)
     }
 }
 

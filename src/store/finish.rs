@@ -22,13 +22,7 @@ const BYTES_PER_REMOVAL: usize = 64;
 impl Writer {
     /// Checks cardinalities, removes the relations that have no players, and puts large changes in their lasting form.
     pub fn finish(mut self) -> Result<Commit> {
-        let mut tables = self.table_changes()?;
-        self.check_cardinalities(&tables)?;
-        if self.remove_empty_relations(&tables)? {
-            // An empty relation may itself have been a required player.
-            tables = self.table_changes()?;
-            self.check_cardinalities(&tables)?;
-        }
+        let tables = self.checked_changes()?;
         if !self.intents.deleted.is_empty() {
             self.version.root_mut().attribute_deletions += 1;
         }
@@ -58,6 +52,23 @@ impl Writer {
             metadata: self.metadata.into_iter().collect(),
         };
         Ok(Commit { base: self.base, version: self.version, changes, intents: self.intents })
+    }
+
+    /// Fails as `finish` would.
+    #[cfg(feature = "transfer")]
+    pub fn check(&mut self) -> Result<()> {
+        self.checked_changes().map(drop)
+    }
+
+    fn checked_changes(&mut self) -> Result<Vec<TableChange>> {
+        let mut tables = self.table_changes()?;
+        self.check_cardinalities(&tables)?;
+        if self.remove_empty_relations(&tables)? {
+            // An empty relation may itself have been a required player.
+            tables = self.table_changes()?;
+            self.check_cardinalities(&tables)?;
+        }
+        Ok(tables)
     }
 
     fn table_changes(&mut self) -> Result<Vec<TableChange>> {

@@ -50,6 +50,8 @@ struct Allocator {
     unclaimed: Word,
     /// Each type's next number. The rest of that page is free, unless the number begins a page.
     next: BTreeMap<TypeId, Word>,
+    /// Where the numbers end that are kept for a load in progress, so that its instances of each type are consecutive.
+    reserved: BTreeMap<TypeId, Word>,
 }
 
 impl Allocator {
@@ -104,18 +106,24 @@ impl Objects {
         self.pages.len() as Word * PAGE
     }
 
-    /// Gives `count` consecutive numbers, which must be at least one.
-    pub fn allocate(&mut self, owner: TypeId, count: Word) -> Result<Allocation> {
+    /// Gives `count` consecutive numbers, which must be at least one. Other types leave room for `more` after them.
+    pub fn allocate(&mut self, owner: TypeId, count: Word, more: Word) -> Result<Allocation> {
         let mut allocator = self.allocator();
-        let next = allocator.next.get(&owner).copied().unwrap_or(allocator.unclaimed);
-        let page_end = next.next_multiple_of(PAGE);
-        let fits = count <= page_end - next || page_end == allocator.unclaimed;
-        let first = if fits { next } else { allocator.unclaimed };
+        let reserved = allocator.reserved.remove(&owner).unwrap_or(0);
+        let free = allocator.reserved.values().copied().fold(allocator.unclaimed, Word::max);
+        let next = allocator.next.get(&owner).copied().unwrap_or(free);
+        let own_end = next.next_multiple_of(PAGE).max(reserved);
+        let is_last = own_end >= free;
+        let first = if is_last || count <= own_end - next { next } else { free };
         if count > NUMBER_LIMIT - first {
             let message = "the database has used up its numbers for entities and relations";
             return Err(
                 Error::new(ErrorKind::Limit, message).with_help("export it and import it into a new one")
             );
+        }
+        if more > 0 {
+            let wanted = (first + count).saturating_add(more).min(NUMBER_LIMIT).next_multiple_of(PAGE);
+            allocator.reserved.insert(owner, if is_last || first == free { wanted } else { own_end });
         }
         let allocation = Allocation { owner, numbers: first..first + count };
         allocator.observe(&allocation);

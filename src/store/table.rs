@@ -19,7 +19,7 @@ use super::overlay::Overlay;
 use super::run::cancel_twins_from;
 use super::{Direction, Pair, Run, Words, malformed, new_stamp, tiers};
 use crate::error::Result;
-use crate::schema::TypeId;
+use crate::schema::{TypeId, Verb};
 use crate::value::Word;
 
 /// An overlay of more pairs than this becomes a run.
@@ -39,6 +39,14 @@ pub(crate) enum TableKey {
 }
 
 impl TableKey {
+    /// The table of a holder's ownerships, if the verb is `Owns`, and otherwise of its links.
+    pub fn of_edges(verb: Verb, holder: TypeId, target: TypeId) -> Self {
+        match verb {
+            Verb::Owns => Self::Has { owner: holder, attribute: target },
+            _ => Self::Links { relation: holder, role: target },
+        }
+    }
+
     pub fn is_ownership(self) -> bool {
         matches!(self, Self::Has { .. })
     }

@@ -177,6 +177,11 @@ impl Version {
         pool.is_open() || pool.segment_count() > 0
     }
 
+    /// The code of every pooled value of the type, in order.
+    pub fn codes(&self, value_type: ValueType) -> Result<Vec<Word>> {
+        self.pool(value_type).codes()
+    }
+
     /// The bytes of a pooled value. A code means something only in the version that gave it.
     #[inline]
     pub fn pooled(&self, value_type: ValueType, code: Word) -> Result<&[u8]> {

@@ -30,6 +30,8 @@ pub(crate) struct Writer {
     pub(super) intents: Intents,
     pub(super) rechecked: BTreeSet<TypeId>,
     pub(super) has_removed_objects: bool,
+    /// About how many more writes like the next one will follow. It only helps to keep new instances together.
+    pub parts_to_come: f64,
 }
 
 /// Writes that the difference between two versions does not show, and that can conflict all the same.
@@ -52,6 +54,7 @@ impl Writer {
             intents: Intents::default(),
             rechecked: BTreeSet::new(),
             has_removed_objects: false,
+            parts_to_come: 0.0,
         }
     }
 
@@ -66,7 +69,8 @@ impl Writer {
             return Ok(0..0);
         }
         check_concrete(self.version.schema(), id)?;
-        let allocation = self.version.root_mut().objects.allocate(id, count as Word)?;
+        let more = (count as f64 * self.parts_to_come) as Word;
+        let allocation = self.version.root_mut().objects.allocate(id, count as Word, more)?;
         let numbers = allocation.numbers.clone();
         allocation.add_to(&mut self.allocations);
         let objects = Run::from_ascending(Words::Range { first: numbers.start, count })?;

@@ -139,13 +139,33 @@ impl Column {
         Ok(())
     }
 
+    /// Some cells of each of some columns of one type, one after another.
+    #[cfg(any(feature = "transfer", test))]
+    pub(crate) fn concat(value_type: ValueType, pieces: &[(&Self, std::ops::Range<usize>)]) -> Self {
+        let mut all = Self::with_capacity(value_type, pieces.iter().map(|(_, rows)| rows.len()).sum());
+        let share = |(piece, rows): &(&Self, std::ops::Range<usize>)| {
+            piece.bytes.len() * rows.len() / piece.len().max(1)
+        };
+        all.bytes.reserve(pieces.iter().map(share).sum());
+        all.ends.reserve(pieces.iter().map(|(piece, rows)| piece.ends.len().min(rows.len())).sum());
+        pieces.iter().for_each(|(piece, rows)| all.extend_from(piece, rows.clone()));
+        all
+    }
+
     /// Adds some cells of another column of the same type.
     #[cfg(any(feature = "transfer", test))]
     pub(crate) fn extend_from(&mut self, other: &Self, rows: std::ops::Range<usize>) {
         if other.ends.is_empty() && !other.has_missing() {
             return self.words.extend_from_slice(&other.words[rows]);
         }
-        self.words.reserve(rows.len());
+        if other.ends.len() == other.len() && !rows.is_empty() {
+            // Every cell is pooled, so their bytes are one stretch.
+            let (start, held) =
+                (rows.start.checked_sub(1).map_or(0, |before| other.ends[before]), self.bytes.len());
+            self.words.extend(self.ends.len() as Word..(self.ends.len() + rows.len()) as Word);
+            self.bytes.extend_from_slice(&other.bytes[start..other.ends[rows.end - 1]]);
+            return self.ends.extend(other.ends[rows].iter().map(|end| end - start + held));
+        }
         for row in rows {
             match other.packed(row) {
                 Some(packed) => self.push_packed(&packed),

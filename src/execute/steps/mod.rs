@@ -2,6 +2,7 @@
 
 pub(super) mod cases;
 pub(super) mod distinct;
+pub(super) mod equals;
 mod expand;
 pub(super) mod extend;
 mod intersect;

@@ -1,140 +1,143 @@
-//! The write stages. Each takes in all its rows, and gives what it would if it ran for one row after another.
+//! Runs a pipeline that writes: the stages up to each write, as a read, and then the write, on all its rows.
 
+mod blocks;
 mod edges;
+mod pattern;
 mod put;
+mod stage;
 mod statement;
 
-use self::statement::{Effect, Writing};
-use super::WriteCounts;
-use super::batch::{Batch, Row, gather, rows_where};
-use super::context::Job;
-use super::dictionary::{Locals, is_local};
-use crate::analyse::checked::{Action, WriteBlock};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use self::pattern::Patterns;
+use super::batch::Batch;
+use super::budget::Charge;
+use super::context::{Context, Job};
+use super::flow::Flow;
+use super::operator::Slices;
+use super::{Stream, WriteCounts, dispatch, stages};
 use crate::error::Result;
-use crate::plan::slot::{Holds, MISSING, Place, word_type};
-use crate::plan::stage::Write;
-use crate::store::{Earlier, Writer};
-use crate::value::{ValueType, Word};
+use crate::plan::blocks_of;
+use crate::plan::slot::Slot;
+use crate::plan::stage::{InTurn, Put, Stage, Work, Write};
+use crate::store::Writer;
 
-/// Runs a stage, and adds what it creates to the rows.
-pub(super) fn stage(
-    write: &Write,
-    batch: &mut Batch,
-    job: &Job,
+/// Rows that are all in memory, with what they count against the limit.
+type Held = (Batch, Option<Charge>);
+
+/// Runs every write stage before it returns. After an error the writer is left half changed.
+pub(super) fn pipeline(job: &Arc<Job>, given: Batch, upsert: bool, writer: &mut Writer) -> Result<Stream> {
+    let mut writes = Writes { job, upsert, writer, counts: WriteCounts::default() };
+    let (mut stages, mut rows) = (&job.plan.pipeline.stages[..], (given, None));
+    while let Some((position, write)) = next_write(stages) {
+        let (before, id) = (&stages[..position], stages[position].id);
+        rows = match &write.put {
+            Some(put @ Put { in_turn: Some(in_turn), .. }) if upsert => {
+                writes.put_in_turn(before, id, write, put, in_turn, rows)?
+            }
+            _ => {
+                let mut rows = writes.rows_for(write, before, &write.slots, rows)?;
+                writes.write(id, write, &mut rows.0)?;
+                rows
+            }
+        };
+        stages = &stages[position + 1..];
+    }
+    let context = Context::new(job, writes.writer.version());
+    let flow = read(stages, rows, &context)?;
+    let unmatched = (0..job.traced.len()).filter(|&row| !job.traced[row].load(Relaxed)).collect();
+    Ok(Stream::new(context, flow, WriteCounts { unmatched, ..writes.counts }))
+}
+
+fn next_write(stages: &[Stage]) -> Option<(usize, &Write)> {
+    stages.iter().enumerate().find_map(|(position, stage)| match &stage.work {
+        Work::Write(write) => Some((position, write)),
+        _ => None,
+    })
+}
+
+fn read(stages: &[Stage], (rows, charge): Held, context: &Context) -> Result<Flow> {
+    let flow = Flow::of(Slices::output(rows, charge, context.batch_rows()));
+    stages::run(stages, flow, None, dispatch::scope(context))
+}
+
+struct Writes<'a> {
+    job: &'a Arc<Job>,
     upsert: bool,
-    writer: &mut Writer,
-    counts: &mut WriteCounts,
-) -> Result<()> {
-    let (effect, blocks, count) = match &job.program.query().pipeline.stages[write.stage].action {
-        Action::Insert(blocks) => (Effect::Add, blocks, &mut counts.inserted),
-        Action::Update(blocks) => (Effect::Replace, blocks, &mut counts.updated),
-        Action::Delete(blocks) => (Effect::Remove, blocks, &mut counts.deleted),
-        Action::Put(_, blocks) => {
-            let writing = Writing { job, effect: Effect::Add, writer };
-            return write
-                .put
-                .as_ref()
-                .map_or(Ok(()), |put| put::put(put, blocks, batch, upsert, writing, counts));
-        }
-        _ => return Ok(()),
-    };
-    *count += batch.len() as u64;
-    Writing { job, effect, writer }.blocks(blocks, batch)
+    writer: &'a mut Writer,
+    counts: WriteCounts,
 }
 
-impl Writing<'_> {
-    fn blocks(&mut self, blocks: &[WriteBlock], batch: &mut Batch) -> Result<()> {
-        // 1. Make and remove instances. A `try` block runs on a copy of the rows that have its variables.
-        let mut parts = Vec::with_capacity(blocks.len());
-        for block in blocks {
-            let tags = block.required.iter().filter_map(|&variable| self.job.plan.place(variable).tag);
-            let tags: Vec<&[Word]> = tags.map(|tag| batch.column(tag)).collect();
-            if !tags.iter().any(|tags| tags.contains(&MISSING)) {
-                self.block(block, batch)?;
-                parts.push(None);
-                continue;
-            }
-            let rows = rows_where((0..batch.len()).map(|row| tags.iter().all(|tags| tags[row] != MISSING)));
-            let mut part = batch.select(&rows);
-            self.block(block, &mut part)?;
-            self.copy_created(std::slice::from_ref(block), &part, rows.iter().copied().zip(0..), batch);
-            parts.push(Some((part, rows)));
+impl Writes<'_> {
+    /// Runs the stages before a write, and gives some slots of their rows, in the store's codes.
+    fn rows_for(&mut self, write: &Write, stages: &[Stage], slots: &[Slot], rows: Held) -> Result<Held> {
+        if stages.is_empty() {
+            return Ok(rows);
         }
-        let earlier = match self.effect {
-            Effect::Add => Earlier::Kept,
-            Effect::Replace => Earlier::Replaced,
-            Effect::Remove => return Ok(()),
-        };
-        // 2. Write the edges of all the blocks at once.
-        let mut statements = Vec::new();
-        for (block, part) in blocks.iter().zip(&parts) {
-            let (rows, origins) =
-                part.as_ref().map_or((&*batch, None), |(part, origins)| (part, Some(origins)));
-            for (write, span) in block.writes.iter().filter(|_| !rows.is_empty()) {
-                for mut stated in self.edges(write, *span, rows).map_err(|error| error.at(*span))? {
-                    if let Some(origins) = origins {
-                        stated.rows =
-                            Some(stated.rows.map_or_else(|| origins.clone(), |rows| gather(origins, &rows)));
-                    }
-                    statements.push(stated);
-                }
-            }
-        }
-        self.writer
-            .write_edges(&edges::in_row_order(statements, batch.len()), earlier, || self.job.budget.check())
+        let context = Context::new(self.job, self.writer.version());
+        let (mut rows, charge) =
+            read(stages, rows, &context)?.collect(slots.iter().copied(), dispatch::scope(&context))?;
+        // With the context gone, the writer holds the only copy of its version and changes it in place.
+        let (locals, count) = (context.into_locals(), rows.len());
+        self.job
+            .runtime
+            .install(count, || stage::store_values(&write.inputs, &mut rows, &locals, self.writer))?;
+        Ok((rows, Some(charge)))
     }
 
-    /// Copies what some blocks created from rows of `part` to rows of `whole`. It is missing in the other rows,
-    /// unless they have it already.
-    fn copy_created(
-        &self,
-        blocks: &[WriteBlock],
-        part: &Batch,
-        rows: impl Iterator<Item = (Row, Row)> + Clone,
-        whole: &mut Batch,
-    ) {
-        for slot in blocks
-            .iter()
-            .flat_map(statement::created)
-            .flat_map(|variable| self.job.plan.place(variable).slots())
-        {
-            let mut words = whole.take(slot).unwrap_or_else(|| vec![MISSING; whole.len()]);
-            let created = part.column(slot);
-            rows.clone().for_each(|(to, from)| words[to as usize] = created[from as usize]);
-            whole.set(slot, words);
-        }
+    fn write(&mut self, id: usize, write: &Write, rows: &mut Batch) -> Result<()> {
+        let (Self { job, upsert, writer, counts }, count) = (self, rows.len());
+        let run = || stage::stage(write, rows, job, *upsert, writer, counts);
+        job.measure(id, || job.runtime.install(count, run), |()| count)
     }
-}
 
-/// Gives codes in the store to the values that have only the query's own, which end with their context.
-pub(super) fn store_values(
-    places: &[Place],
-    batch: &mut Batch,
-    locals: &Locals,
-    writer: &mut Writer,
-) -> Result<()> {
-    if locals.is_empty() {
-        return Ok(());
-    }
-    let schema = writer.version().schema().clone();
-    for place in places.iter().filter(|place| !matches!(place.holds, Holds::Object | Holds::Type)) {
-        let Some(mut words) = batch.take(place.word) else { continue };
-        let tags = place.tag.map(|tag| batch.column(tag));
-        let value_type = |row: usize| match tags.map(|tags| tags[row]) {
-            Some(MISSING) => None,
-            Some(tag) if place.holds == Holds::Tagged => schema.value_type(word_type(tag)),
-            _ => place.value_type(),
-        };
-        let mut local: Vec<(ValueType, usize)> = Vec::new();
-        local.extend(
-            (0..words.len())
-                .filter_map(|row| Some((value_type(row).filter(|&of| is_local(of, words[row]))?, row))),
-        );
-        for rows in local.chunk_by(|a, b| a.0 == b.0) {
-            let codes = writer.intern(rows[0].0, rows.len(), |number| locals.get(words[rows[number].1]))?;
-            rows.iter().zip(codes).for_each(|(&(_, row), code)| words[row] = code);
+    /// An upsert in which a row may find what an earlier one inserts. It goes in waves: each matches some rows,
+    /// writes those that no other of them can have disturbed, and leaves the rest to be matched again.
+    fn put_in_turn(
+        &mut self,
+        before: &[Stage],
+        id: usize,
+        write: &Write,
+        put: &Put,
+        in_turn: &InTurn,
+        rows: Held,
+    ) -> Result<Held> {
+        let (earlier, matching) = before.split_at(before.len() - 1);
+        let inputs: Vec<Slot> = write.inputs.iter().flat_map(|place| place.slots()).collect();
+        let (waiting, _charge) = self.rows_for(write, earlier, &inputs, rows)?;
+        let slots = [&write.slots[..], &[in_turn.origin]].concat();
+        let blocks =
+            blocks_of(&self.job.program.query().pipeline.stages[write.stage].action).unwrap_or_default();
+        let (mut done, mut charge) = (None::<Batch>, self.job.budget.charge());
+        let (mut start, mut size) = (0, waiting.len());
+        loop {
+            let mut wave = waiting.slice(start..waiting.len().min(start + size));
+            wave.number(in_turn.origin);
+            let taken = wave.len();
+            let (mut matched, _charge) = self.rows_for(write, matching, &slots, (wave, None))?;
+            let patterns = Patterns {
+                put,
+                blocks,
+                plan: &self.job.plan,
+                version: self.writer.version(),
+                rows: &matched,
+            };
+            let settled = put::undisturbed_rows(&patterns, in_turn)?;
+            let taken = matched
+                .take(in_turn.origin)
+                .and_then(|origins| origins.get(settled).copied())
+                .map_or(taken, |row| row as usize);
+            self.job.rows_put.store(taken as u64, Relaxed);
+            let mut written = matched.slice(0..settled);
+            self.write(id, write, &mut written)?;
+            let done_so_far = done.get_or_insert_with(|| Batch::with_slots(written.slots()));
+            done_so_far.append(&written);
+            charge.set(done_so_far.bytes())?;
+            (start, size) = (start + taken, 2 * taken);
+            if start == waiting.len() {
+                return Ok((done.unwrap_or_default(), Some(charge)));
+            }
         }
-        batch.set(place.word, words);
     }
-    Ok(())
 }

@@ -8,7 +8,7 @@ use crate::plan::condition::Condition;
 use crate::plan::estimate::price;
 use crate::plan::expression::Term;
 use crate::plan::pattern::{Atom, Call, Callee, Clause, Pattern};
-use crate::plan::step::{Cases, Operation, Steps, Summary};
+use crate::plan::step::{Cases, Equals, Operation, Steps, Summary};
 use crate::value::Builtin;
 
 /// The rows that a recursive call is taken to give, for want of better knowledge.
@@ -40,6 +40,12 @@ impl Search<'_, '_> {
                 (self.summary(&[clause], Summary::Absent, inside, plan)?, false)
             }
             Atom::Test { condition, .. } if !clause.guarded => (self.each_value(condition, clause)?, true),
+            Atom::Test { condition, .. } if !clause.guarded => {
+                let (slot, value_type, value) = condition
+                    .equates_attribute(|slot| !self.is_bound(slot), |slots| self.all_bound(slots))?;
+                let equals = Equals { slot, value_type, value: value.clone() };
+                (Fragment::of(Operation::Equals(equals), vec![slot], price::TEXT, 1.0), true)
+            }
             _ if clause.guarded => (self.direct(clause, setting)?, false),
             _ => return None,
         };

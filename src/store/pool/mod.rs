@@ -176,6 +176,17 @@ impl Pool {
         Ok(unknown)
     }
 
+    pub fn codes(&self) -> Result<Vec<Word>> {
+        let mut codes = Vec::new();
+        self.segments
+            .iter()
+            .try_for_each(|segment| segment.codes.all().map(|all| all.append_to(&mut codes)))?;
+        codes.extend(self.open.iter().flat_map(|open| open.first_code..open.first_code + open.len() as Word));
+        codes.sort_unstable();
+        codes.dedup();
+        Ok(codes)
+    }
+
     pub fn is_open(&self) -> bool {
         self.open.is_some()
     }

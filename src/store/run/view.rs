@@ -70,12 +70,6 @@ impl<'a> RunView<'a> {
         self.start(indexes.start)..self.start(indexes.end)
     }
 
-    /// The values of `key`, which are none if it is absent.
-    #[inline]
-    pub fn get(&self, key: Word) -> Words<'a> {
-        self.values.slice(self.keys.position(key).map_or(0..0, |index| self.span(index)))
-    }
-
     /// The index of the key that has the value at `position`.
     pub fn index_at(&self, position: usize) -> usize {
         match self.starts {

@@ -9,7 +9,6 @@ use std::ops::Range;
 use super::batch::Batch;
 use crate::database::{Cancellation, Prepared, WriteCounts, WriteTransaction};
 use crate::error::{Error, ErrorKind, Result};
-use crate::store::Writer;
 use crate::transfer::read::Variable;
 
 pub(super) struct Applier<'a> {
@@ -97,19 +96,18 @@ impl Applier<'_> {
         batch: &Batch,
         rows: Range<usize>,
     ) -> Result<WriteCounts> {
-        let query = || {
-            let given = batch.given(self.variables, rows.clone());
-            self.prepared.query().given_columns(given).upsert(true).cancellation(self.cancellation)
+        let run = |transaction: &mut WriteTransaction| {
+            let column = |(position, variable)| batch.column(position, variable, rows.clone());
+            let query = self
+                .prepared
+                .query()
+                .given_columns(rows.len(), self.variables.iter().enumerate().map(column).collect());
+            Ok(transaction.run(query.upsert(true).cancellation(self.cancellation))?.counts())
         };
         if self.rehearse {
-            // A writer of its own checks only this piece, and not every piece before it again.
-            let real = transaction.savepoint()?;
-            transaction.restore(Writer::new(real.version()));
-            transaction.run(query())?;
-            transaction.savepoint()?.finish()?;
-            transaction.restore(real);
+            transaction.rehearse(|transaction| run(transaction).map(drop))?;
         }
-        Ok(transaction.run(query())?.counts())
+        run(transaction)
     }
 }
 

@@ -3,24 +3,25 @@
 use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
 
-use crate::error::Result;
-use crate::execute::{Given, GivenColumn};
+use crate::error::{Error, Result};
 use crate::transfer::read::{Block, Origin, Reader, Variable};
 use crate::value::Column;
 
 /// Some consecutive rows of a block.
 #[derive(Clone)]
 pub(super) struct Slice {
-    block: Rc<Block>,
+    block: Arc<Block>,
     rows: Range<usize>,
 }
 
 /// One row of a block.
 #[derive(Clone)]
 pub(super) struct RowRef {
-    block: Rc<Block>,
+    block: Arc<Block>,
     row: usize,
 }
 
@@ -62,7 +63,7 @@ impl Slice {
     }
 
     fn row(&self, row: usize) -> RowRef {
-        RowRef { block: Rc::clone(&self.block), row }
+        RowRef { block: Arc::clone(&self.block), row }
     }
 }
 
@@ -72,11 +73,13 @@ pub(super) struct Rows {
     ready: VecDeque<Slice>,
     /// The rows that the reader has given, including those still `ready`.
     pub parsed: u64,
+    /// How the input ended, if the reader has come to that. It is told after the rows before it.
+    end: Option<Result<(), Error>>,
 }
 
 impl Rows {
     pub fn new(reader: Box<dyn Reader>) -> Self {
-        Self { reader, ready: VecDeque::new(), parsed: 0 }
+        Self { reader, ready: VecDeque::new(), parsed: 0, end: None }
     }
 
     /// From one to `most` rows, or `None` at the end.
@@ -85,23 +88,51 @@ impl Rows {
             if let Some(Slice { block, rows }) = self.ready.pop_front() {
                 let split = rows.start + most.min(rows.len());
                 if split < rows.end {
-                    self.ready.push_front(Slice { block: Rc::clone(&block), rows: split..rows.end });
+                    self.ready.push_front(Slice { block: Arc::clone(&block), rows: split..rows.end });
                 }
                 return Ok(Some(Slice { block, rows: rows.start..split }));
             }
-            let blocks = self.reader.read(most)?;
-            if blocks.is_empty() {
-                return Ok(None);
-            }
-            for block in blocks.into_iter().filter(|block| block.len() > 0) {
-                self.parsed += block.len() as u64;
-                self.ready.push_back(Slice { rows: 0..block.len(), block: Rc::new(block) });
+            match &self.end {
+                Some(end) => return end.clone().map(|()| None),
+                None => self.read(most),
             }
         }
     }
+
+    fn read(&mut self, wanted: usize) {
+        match self.reader.read(wanted) {
+            Ok(blocks) if !blocks.is_empty() => {
+                for block in blocks.into_iter().filter(|block| block.len() > 0) {
+                    self.parsed += block.len() as u64;
+                    self.ready.push_back(Slice { rows: 0..block.len(), block: Arc::new(block) });
+                }
+            }
+            end => self.end = Some(end.map(drop)),
+        }
+    }
+
+    /// Does some work. Meanwhile another thread reads on, until so many rows are ready.
+    pub fn read_ahead_during<T>(&mut self, wanted: usize, work: impl FnOnce() -> T) -> T {
+        let ready = |rows: &Self| rows.ready.iter().map(Slice::len).sum::<usize>();
+        if self.end.is_some() || ready(self) >= wanted {
+            return work();
+        }
+        let is_done = AtomicBool::new(false);
+        thread::scope(|scope| {
+            // If the system has no thread to spare, the rows are read when they are wanted.
+            let _ = thread::Builder::new().name("typelog-reader".into()).spawn_scoped(scope, || {
+                while self.end.is_none() && ready(self) < wanted && !is_done.load(Relaxed) {
+                    self.read(wanted);
+                }
+            });
+            let outcome = work();
+            is_done.store(true, Relaxed);
+            outcome
+        })
+    }
 }
 
-/// The rows of one commit. The usable ones are numbered from zero.
+/// The rows of one run of the query. The usable ones are numbered from zero.
 #[derive(Default)]
 pub(super) struct Batch {
     /// The usable rows, each slice with the number of its first.
@@ -127,7 +158,7 @@ impl Batch {
 
     fn push_usable(&mut self, slice: &Slice, rows: Range<usize>) {
         if !rows.is_empty() {
-            self.slices.push((self.usable, Slice { rows: rows.clone(), block: Rc::clone(&slice.block) }));
+            self.slices.push((self.usable, Slice { rows: rows.clone(), block: Arc::clone(&slice.block) }));
             self.usable += rows.len();
         }
     }
@@ -146,16 +177,11 @@ impl Batch {
         slice.row(slice.rows.start + number - first)
     }
 
-    /// Some of the usable rows, as the input of a query.
-    pub fn given(&self, variables: &[Variable], numbers: Range<usize>) -> Given {
-        let column = |(position, variable): (usize, &Variable)| {
-            let mut column = Column::with_capacity(variable.value_type, numbers.len());
-            for Slice { block, rows } in self.slices_in(numbers.clone()) {
-                column.extend_from(&block.columns[position], rows);
-            }
-            GivenColumn::Values(column)
-        };
-        Given { rows: numbers.len(), columns: variables.iter().enumerate().map(column).collect() }
+    /// Some of the usable rows of the column of one variable.
+    pub fn column(&self, position: usize, variable: &Variable, numbers: Range<usize>) -> Column {
+        let slices: Vec<Slice> = self.slices_in(numbers).collect();
+        let pieces = slices.iter().map(|slice| (&slice.block.columns[position], slice.rows.clone()));
+        Column::concat(variable.value_type, &pieces.collect::<Vec<_>>())
     }
 
     /// The usable rows but for these, which ascend.
@@ -173,7 +199,10 @@ impl Batch {
         slices.take_while(move |(first, _)| *first < numbers.end).map(
             move |(first, Slice { block, rows })| {
                 let start = rows.start + numbers.start.saturating_sub(*first);
-                Slice { block: Rc::clone(block), rows: start..rows.end.min(rows.start + numbers.end - first) }
+                Slice {
+                    block: Arc::clone(block),
+                    rows: start..rows.end.min(rows.start + numbers.end - first),
+                }
             },
         )
     }

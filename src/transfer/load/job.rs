@@ -1,22 +1,28 @@
 //! One run of a load: reads batches, commits them, and keeps count.
+//!
+//! A batch is one commit. Where the result is the same, its rows go through the query a part at a time, so that only
+//! the packed result grows with the file, and the next part is read while this one is written.
 
 use std::sync::Arc;
 
 use super::apply::{Applied, Applier};
 use super::batch::{Batch, RowRef, Rows};
-use super::lookups::{Lookups, Moment};
+use super::lookups::{Lookups, Misses, Moment};
 use super::position::{Bookmark, Position};
 use super::rejects::Rejects;
 use super::script::Script;
 use super::settings::{Settings, Start};
 use super::summary::{Progress, Summary};
-use crate::database::{Database, WriteTransaction};
+use crate::database::{Database, WriteCounts, WriteTransaction};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transfer::input_error;
 use crate::transfer::read::{self, Input, Request};
 
 /// How often a batch is tried when other writers keep overtaking it.
 const ATTEMPTS: usize = 20;
+
+/// A batch of up to this many rows is never divided.
+const SMALL_BATCH: usize = 1 << 16;
 
 pub(super) fn run(
     load: &Settings,
@@ -27,8 +33,10 @@ pub(super) fn run(
     let request = Request::new(input, &load.dialect, database, &load.cancellation);
     let script = &Script::new(&load.target, &request)?;
     let mut bookmark = Bookmark::new(&script.query, input);
-    let position = bookmark.start(&database.version()?, load.start, script.inserts())?;
-    let rows = Rows::new(read::open(request.for_variables(&script.variables, load.rejects.is_some()))?);
+    let position = bookmark.start(database, load.start, script.inserts())?;
+    let open_rows =
+        &|| read::open(request.for_variables(&script.variables, load.rejects.is_some())).map(Rows::new);
+    let rows = open_rows()?;
     let open_rejects =
         |path| Rejects::open(path, input, position.rejects_bytes, load.dialect.encoding.is_some());
     let rejects = load.rejects.as_deref().map(open_rejects).transpose()?;
@@ -39,6 +47,7 @@ pub(super) fn run(
         script,
         lookups: Lookups::new(script),
         input,
+        open_rows,
         rows,
         rejects,
         bookmark,
@@ -60,6 +69,7 @@ struct Job<'a> {
     script: &'a Script,
     lookups: Lookups,
     input: &'a Input,
+    open_rows: &'a dyn Fn() -> Result<Rows>,
     rows: Rows,
     rejects: Option<Rejects>,
     bookmark: Bookmark,
@@ -80,6 +90,24 @@ struct Bad {
     cause: Error,
 }
 
+/// What has come of the rows of one batch so far.
+struct Outcome {
+    /// The position after them.
+    next: Position,
+    counts: Vec<WriteCounts>,
+    /// In the file's order.
+    bad: Vec<Bad>,
+    /// The first few for which the `match` found nothing.
+    unmatched: Vec<RowRef>,
+    misses: Vec<Misses>,
+}
+
+impl Outcome {
+    fn new(next: Position) -> Self {
+        Self { next, counts: Vec::new(), bad: Vec::new(), unmatched: Vec::new(), misses: Vec::new() }
+    }
+}
+
 impl Job<'_> {
     fn run(&mut self) -> Result<()> {
         let saved = usize::try_from(self.position.batch_rows).ok().filter(|&rows| rows > 0);
@@ -87,11 +115,11 @@ impl Job<'_> {
         loop {
             let left = self.load.max_rows.map_or(u64::MAX, |most| most.saturating_sub(self.position.rows));
             let size = batch_rows.unwrap_or(usize::MAX).min(left.try_into().unwrap_or(usize::MAX));
-            let mut next = Position { batch_rows: batch_rows.unwrap_or(0) as u64, ..self.position };
-            let batch = self.gather(size, &mut next)?;
-            self.commit(&batch, next)?;
+            self.position.batch_rows = batch_rows.unwrap_or(0) as u64;
+            let before = self.position.rows;
+            self.commit(size)?;
             self.report_progress(0);
-            if next.finished || batch.len() as u64 == left {
+            if self.position.finished || self.position.rows - before == left {
                 return Ok(());
             }
         }
@@ -115,9 +143,9 @@ impl Job<'_> {
         Ok(())
     }
 
-    /// Reads up to `size` rows, and moves `next` past them.
-    fn gather(&mut self, size: usize, next: &mut Position) -> Result<Batch> {
-        let mut batch = Batch::default();
+    /// Reads up to `size` rows, and moves the outcome's position past them.
+    fn gather(&mut self, size: usize, outcome: &mut Outcome) -> Result<Batch> {
+        let (mut batch, allowed, next) = (Batch::default(), self.rejects_left(outcome), &mut outcome.next);
         next.finished = false;
         while batch.len() < size && !next.finished {
             self.check_cancelled()?;
@@ -128,48 +156,123 @@ impl Job<'_> {
                 }
                 None => next.finished = true,
             }
-            if let Some(over) = batch.unreadable.get(self.rejects_left().try_into().unwrap_or(usize::MAX)) {
+            if let Some(over) = batch.unreadable.get(allowed.try_into().unwrap_or(usize::MAX)) {
                 return Err(self.refusal(unreadable(over)));
             }
-            self.report_progress(batch.len() as u64);
+            self.report_progress(next.rows - self.position.rows);
         }
         Ok(batch)
     }
 
-    fn commit(&mut self, batch: &Batch, next: Position) -> Result<()> {
-        let (prepared, variables, cancellation) =
-            (&self.script.prepared, &*self.script.variables, &self.load.cancellation);
-        let mut applier = Applier { prepared, variables, cancellation, rehearse: false };
-        let mut attempts = 0;
-        loop {
-            let mut transaction = self.script.begin(self.database, !self.has_committed)?;
-            let mut misses = self.lookups.misses(Moment::Before, &mut transaction, batch, cancellation)?;
-            let mut applied = applier.apply(&mut transaction, batch, self.rejects_left())?;
-            let bad = self.bad_rows(batch, &mut applied)?;
-            misses.extend(self.lookups.misses(Moment::After, &mut transaction, batch, cancellation)?);
-            let next = self.record(&mut transaction, &bad, next)?;
-            attempts += 1;
-            match transaction.commit() {
+    /// Loads up to `size` rows in one transaction.
+    fn commit(&mut self, size: usize) -> Result<()> {
+        let script = self.script;
+        let (variables, cancellation) = (&*script.variables, &self.load.cancellation);
+        let mut applier = Applier { prepared: &script.prepared, variables, cancellation, rehearse: false };
+        let mut outcome = Outcome::new(self.position);
+        // The rows are kept for another attempt if they are one part, or cannot be read again.
+        let is_divisible = size > SMALL_BATCH && self.input.size().is_some();
+        let mut whole = if is_divisible { None } else { Some(self.gather(size, &mut outcome)?) };
+        for attempt in 1.. {
+            let mut transaction = script.begin(self.database, !self.has_committed)?;
+            match &whole {
+                Some(batch) => self.apply(&applier, &mut transaction, batch, &mut outcome)?,
+                None => whole = self.apply_in_parts(&applier, &mut transaction, size, &mut outcome)?,
+            }
+            let next = self.record(&mut transaction, &outcome.bad, outcome.next)?;
+            match self
+                .rows
+                .read_ahead_during(self.rows_ahead(size.min(4 * SMALL_BATCH)), || transaction.commit())
+            {
                 Ok(()) => {
-                    self.lookups.count(misses);
-                    break self.count(batch, &applied, next);
+                    self.count(outcome, next);
+                    break;
                 }
                 Err(error) if error.kind() == ErrorKind::Constraint && !applier.rehearse => {
                     applier.rehearse = true
                 }
-                Err(error) if error.kind() == ErrorKind::Conflict && attempts < ATTEMPTS => {}
+                Err(error) if error.kind() == ErrorKind::Conflict && attempt < ATTEMPTS => {}
                 Err(error) => {
                     self.in_doubt =
                         matches!(error.kind(), ErrorKind::Io | ErrorKind::Internal).then_some(next);
                     return Err(error);
                 }
             }
+            outcome = Outcome::new(if whole.is_some() { outcome.next } else { self.position });
+            if whole.is_none() {
+                self.rows = (self.open_rows)()?;
+                self.skip_committed_rows()?;
+            }
         }
         Ok(())
     }
 
-    /// The batch's bad rows in the file's order, or an error if there are more than may be set aside.
-    fn bad_rows(&self, batch: &Batch, applied: &mut Applied) -> Result<Vec<Bad>> {
+    /// Reads and writes up to `size` rows. It gives them back if they were one part.
+    fn apply_in_parts(
+        &mut self,
+        applier: &Applier,
+        transaction: &mut WriteTransaction,
+        size: usize,
+        outcome: &mut Outcome,
+    ) -> Result<Option<Batch>> {
+        let mut left = size;
+        loop {
+            let part =
+                self.gather(transaction.rows_per_part(applier.prepared)?.unwrap_or(left).min(left), outcome)?;
+            self.apply(applier, transaction, &part, outcome)?;
+            if outcome.next.finished || part.len() == left {
+                return Ok((left == size).then_some(part));
+            }
+            left -= part.len();
+        }
+    }
+
+    /// Runs the query on some rows, or fails if more of them are bad than may be set aside.
+    fn apply(
+        &mut self,
+        applier: &Applier,
+        transaction: &mut WriteTransaction,
+        batch: &Batch,
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        let (allowed, ahead, lookups) =
+            (self.rejects_left(outcome), self.rows_ahead(2 * batch.len()), &self.lookups);
+        let to_come = self
+            .rows_in_file()
+            .filter(|_| !outcome.next.finished)
+            .map_or(0, |all| all.saturating_sub(outcome.next.rows));
+        // The size of the file is an estimate, and too little room costs more than too much.
+        transaction.expect_parts(1.05 * to_come as f64 / batch.len().max(1) as f64)?;
+        let mut applied = self.rows.read_ahead_during(ahead, || -> Result<Applied> {
+            outcome.misses.extend(lookups.misses(
+                Moment::Before,
+                transaction,
+                batch,
+                applier.cancellation,
+            )?);
+            applier.apply(transaction, batch, allowed)
+        })?;
+        outcome.bad.append(&mut self.bad_rows(batch, &mut applied, allowed)?);
+        outcome.misses.extend(self.lookups.misses(
+            Moment::After,
+            transaction,
+            batch,
+            applier.cancellation,
+        )?);
+        let unmatched =
+            applied.counts.unmatched.iter().take(Summary::UNMATCHED_LINES - outcome.unmatched.len());
+        outcome.unmatched.extend(unmatched.map(|&number| batch.row(number)));
+        outcome.counts.push(applied.counts);
+        Ok(())
+    }
+
+    /// None of a pipe, which may have no more for a long time, nor past the last row that is wanted.
+    fn rows_ahead(&self, wanted: usize) -> usize {
+        if self.input.size().is_some() && self.load.max_rows.is_none() { wanted } else { 0 }
+    }
+
+    /// The batch's bad rows in the file's order, or an error if there are more than are allowed.
+    fn bad_rows(&self, batch: &Batch, applied: &mut Applied, allowed: u64) -> Result<Vec<Bad>> {
         let mut failed = std::mem::take(&mut applied.failed);
         if self.load.require_match {
             let found_nothing = input_error("the `match` found nothing");
@@ -178,7 +281,7 @@ impl Job<'_> {
         let failed = failed.into_iter().map(|(number, cause)| Bad { row: batch.row(number), cause });
         let mut bad: Vec<_> = batch.unreadable.iter().map(unreadable).chain(failed).collect();
         bad.sort_by_key(|bad| (bad.row.origin().number, bad.row.line()));
-        match usize::try_from(self.rejects_left()) {
+        match usize::try_from(allowed) {
             Ok(allowed) if allowed < bad.len() => Err(self.refusal(bad.swap_remove(allowed))),
             _ => Ok(bad),
         }
@@ -201,27 +304,28 @@ impl Job<'_> {
             next.rejected += bad.len() as u64;
         }
         let is_resumable = next.batch_rows > 0 || self.load.start == Start::Resume;
-        self.bookmark.save(transaction.writer()?, is_resumable.then_some(next))?;
+        self.bookmark.save(transaction, is_resumable.then_some(next))?;
         Ok(next)
     }
 
-    fn count(&mut self, batch: &Batch, applied: &Applied, next: Position) {
+    fn count(&mut self, outcome: Outcome, next: Position) {
         let room = Summary::UNMATCHED_LINES - self.summary.unmatched_lines.len();
-        let unmatched = applied.counts.unmatched.iter().take(room);
-        for row in unmatched.map(|&number| batch.row(number)) {
+        for row in outcome.unmatched.iter().take(room) {
             self.summary.unmatched_lines.push(row.line());
-            self.unmatched_rows.push((row.origin().unit, place(&row, self.input)));
+            self.unmatched_rows.push((row.origin().unit, place(row, self.input)));
         }
-        self.summary.add(&applied.counts);
-        self.summary.read += batch.len() as u64;
+        self.lookups.count(outcome.misses);
+        outcome.counts.iter().for_each(|counts| self.summary.add(counts));
+        self.summary.read += next.rows - self.position.rows;
         self.summary.rejected += next.rejected - self.position.rejected;
         (self.position, self.has_committed) = (next, true);
     }
 
-    fn rejects_left(&self) -> u64 {
+    fn rejects_left(&self, outcome: &Outcome) -> u64 {
+        let rejected = self.position.rejected + outcome.bad.len() as u64;
         match (&self.rejects, self.load.max_rejects) {
             (None, _) => 0,
-            (Some(_), most) => most.map_or(u64::MAX, |most| most.saturating_sub(self.position.rejected)),
+            (Some(_), most) => most.map_or(u64::MAX, |most| most.saturating_sub(rejected)),
         }
     }
 
@@ -279,12 +383,14 @@ impl Job<'_> {
         }
     }
 
+    /// An estimate.
+    fn rows_in_file(&self) -> Option<u64> {
+        let share = self.rows.reader.share_read().filter(|&share| share > 0.0)?;
+        Some(((self.rows.parsed as f64 / share) as u64).min(self.load.max_rows.unwrap_or(u64::MAX)))
+    }
+
     fn report_progress(&self, pending: u64) {
-        let share = self.rows.reader.share_read().filter(|&share| share > 0.0);
-        let in_file = share.map(|share| {
-            ((self.rows.parsed as f64 / share) as u64).min(self.load.max_rows.unwrap_or(u64::MAX))
-        });
-        let expected = in_file.map(|rows| rows.saturating_sub(self.summary.skipped));
+        let expected = self.rows_in_file().map(|rows| rows.saturating_sub(self.summary.skipped));
         (self.on_progress)(Progress {
             read: self.summary.read + pending,
             committed: self.summary.read,

@@ -16,7 +16,6 @@ use super::batch::Batch;
 use super::script::Script;
 use crate::database::{Cancellation, Query, WriteTransaction};
 use crate::error::{Result, Span};
-use crate::execute::Given;
 use crate::syntax::ast::{Pattern, PatternKind, StageKind};
 use crate::syntax::script::{Highlight, highlight};
 use crate::transfer::read::Variable;
@@ -114,13 +113,10 @@ impl Lookups {
             if transaction.prepare(&lookup.query).is_err() {
                 continue;
             }
-            let Given { rows, columns } = batch.given(&self.variables, 0..batch.usable());
-            let keys = columns.into_iter().enumerate().filter(|(at, _)| lookup.keys.contains(at));
-            let given = Given { rows, columns: keys.map(|(_, column)| column).collect() };
+            let keys = lookup.keys.iter().map(|&at| batch.column(at, &self.variables[at], 0..batch.usable()));
+            let query = Query::new(&lookup.query).given_columns(batch.usable(), keys.collect());
             let mut misses = Misses { lookup: at, ..Misses::default() };
-            for answer in
-                transaction.run(Query::new(&lookup.query).given_columns(given).cancellation(cancellation))?
-            {
+            for answer in transaction.run(query.cancellation(cancellation))? {
                 let answer = answer?;
                 // A key that repeats for ever must not be made into text each time.
                 if misses.examples.len() < EXAMPLES && misses.count < 1000 {

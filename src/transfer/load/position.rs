@@ -6,8 +6,8 @@
 use std::sync::Arc;
 
 use super::settings::Start;
+use crate::database::{Database, WriteTransaction};
 use crate::error::{Error, Result};
-use crate::store::{Version, Writer};
 use crate::transfer::input_error;
 use crate::transfer::read::{Fingerprint, Input};
 
@@ -67,15 +67,16 @@ impl Bookmark {
     }
 
     /// The position to start from. `inserts` says whether loading a row twice would store it twice.
-    pub fn start(&mut self, version: &Version, start: Start, inserts: bool) -> Result<Position> {
+    pub fn start(&mut self, database: &Database, start: Start, inserts: bool) -> Result<Position> {
         if !self.input.can_resume() {
             return match start {
                 Start::Resume => Err(input_error(format!("a load of {} cannot be resumed", self.input.name))),
                 _ => Ok(Position::default()),
             };
         }
+        let metadata = database.metadata()?;
         let mut related: Vec<_> =
-            version.metadata().filter_map(|(name, note)| self.earlier(name, note)).collect();
+            metadata.iter().filter_map(|(name, note)| self.earlier(name, note)).collect();
         related.retain(|earlier| earlier.same_path || earlier.same_query);
         related.sort_by_key(|earlier| !earlier.same_path);
         let mut same = None;
@@ -114,12 +115,12 @@ impl Bookmark {
     }
 
     /// Records `position` in a transaction or, with none, forgets the earlier runs.
-    pub fn save(&self, writer: &mut Writer, position: Option<Position>) -> Result<()> {
-        self.superseded.iter().for_each(|name| writer.set_metadata(name, None));
+    pub fn save(&self, transaction: &mut WriteTransaction, position: Option<Position>) -> Result<()> {
+        self.superseded.iter().try_for_each(|name| transaction.set_metadata(name, None))?;
         if let Some(position) = position.filter(|_| self.input.can_resume()) {
             let fields = Position { data: self.input.fingerprint()?, ..position }.fields();
             let name = format!("load {} {}", self.query, self.path);
-            writer.set_metadata(&name, Some(fields.map(u64::to_le_bytes).as_flattened()));
+            transaction.set_metadata(&name, Some(fields.map(u64::to_le_bytes).as_flattened()))?;
         }
         Ok(())
     }

@@ -7,10 +7,9 @@ use prost::Message;
 use super::wire::{self, Content, Item, Reference};
 use super::{Counts, values};
 use crate::analyse;
-use crate::database::{Database, guard};
+use crate::database::{Contents, Database, guard};
 use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::schema::{Kind, TypeId, Verb};
-use crate::store::{Direction, Run, RunView, TableKey, Version};
 use crate::value::Word;
 
 /// The release of TypeDB whose format this is.
@@ -24,7 +23,7 @@ const FORMAT_VERSION: &str = "3.12.3";
 /// # Errors
 /// [`ErrorKind::Io`] if a write fails, or [`ErrorKind::Corrupt`] if the database is damaged.
 pub fn export(database: &Database, schema: impl Write, data: impl Write) -> Result<Counts> {
-    guard(|| export_version(&database.version()?, schema, data))
+    guard(|| export_version(&database.contents()?, schema, data))
 }
 
 /// The parts of the database's schema that TypeDB will refuse to import. [`export`] writes them as they are, so
@@ -34,7 +33,7 @@ pub fn export(database: &Database, schema: impl Write, data: impl Write) -> Resu
 /// [`ErrorKind::Corrupt`] if the database is damaged.
 pub fn export_warnings(database: &Database) -> Result<Vec<Warning>> {
     guard(|| {
-        let schema = database.version()?.schema().clone();
+        let schema = database.contents()?.schema().clone();
         let warning =
             |message: String, help: &str| Warning(Error::new(ErrorKind::Schema, message).with_help(help));
         let keys = schema.unportable_keys().map(|declaration| {
@@ -56,7 +55,7 @@ pub fn export_warnings(database: &Database) -> Result<Vec<Warning>> {
     })
 }
 
-fn export_version(version: &Version, mut schema: impl Write, data: impl Write) -> Result<Counts> {
+fn export_version(version: &Contents, mut schema: impl Write, data: impl Write) -> Result<Counts> {
     let text = version.schema().to_portable_typeql();
     schema
         .write_all(text.as_bytes())
@@ -81,7 +80,7 @@ fn export_version(version: &Version, mut schema: impl Write, data: impl Write) -
 }
 
 struct Exporter<'a, W: Write> {
-    version: &'a Version,
+    version: &'a Contents,
     out: BufWriter<W>,
     buffer: Vec<u8>,
     counts: Counts,
@@ -97,26 +96,24 @@ impl<W: Write> Exporter<'_, W> {
 
     fn write_objects(&mut self, id: TypeId) -> Result<()> {
         let schema = self.version.schema();
-        let instances = self.version.table(TableKey::Instances(id)).flat(Direction::Forward)?;
+        let instances = self.version.instances(id)?;
         if instances.is_empty() {
             return Ok(());
         }
-        let owned = self.edges(Verb::Owns, id, |attribute| TableKey::Has { owner: id, attribute })?;
-        let related = self.edges(Verb::Relates, id, |role| TableKey::Links { relation: id, role })?;
-        let (owned, related) = (views(&owned)?, views(&related)?);
+        let (owned, related) = (self.version.edges(Verb::Owns, id)?, self.version.edges(Verb::Relates, id)?);
 
-        for word in instances.view()?.values.iter() {
+        for word in instances {
             let mut object =
                 wire::Object { id: object_id(word), label: schema.label(id).into(), ..Default::default() };
-            for &(attribute, table) in &owned {
-                object.attributes.extend(
-                    table.get(word).iter().map(|value| Reference { id: attribute_id(attribute, value) }),
-                );
+            for &(attribute, ref table) in &owned {
+                object
+                    .attributes
+                    .extend(table.of(word)?.map(|value| Reference { id: attribute_id(attribute, value) }));
             }
             self.counts.ownerships += object.attributes.len() as u64;
-            for &(role, table) in &related {
+            for &(role, ref table) in &related {
                 let players: Vec<_> =
-                    table.get(word).iter().map(|player| Reference { id: object_id(player) }).collect();
+                    table.of(word)?.map(|player| Reference { id: object_id(player) }).collect();
                 self.counts.role_players += players.len() as u64;
                 if !players.is_empty() {
                     object.roles.push(wire::Role { label: schema.label(role).into(), players });
@@ -133,23 +130,10 @@ impl<W: Write> Exporter<'_, W> {
         Ok(())
     }
 
-    /// The tables of what instances of `holder` own or relate, leaving out the empty ones.
-    fn edges(
-        &self,
-        verb: Verb,
-        holder: TypeId,
-        key: impl Fn(TypeId) -> TableKey,
-    ) -> Result<Vec<(TypeId, Run)>> {
-        let targets = self.version.schema().targets(verb, holder).iter();
-        let tables = targets.map(|&target| (target, self.version.table(key(target))));
-        let filled = tables.filter(|(_, table)| !table.is_empty());
-        filled.map(|(target, table)| Ok((target, table.flat(Direction::Forward)?))).collect()
-    }
-
     fn write_attributes(&mut self, id: TypeId) -> Result<()> {
         let schema = self.version.schema();
         let Some(value_type) = schema.value_type(id) else { return Ok(()) };
-        for word in self.version.attributes(id)?.view()?.values.iter() {
+        for word in self.version.instances(id)? {
             let typed = values::encode(self.version.value(value_type, word)?);
             self.counts.attributes += 1;
             self.write(Content::Attribute(wire::Attribute {
@@ -161,10 +145,6 @@ impl<W: Write> Exporter<'_, W> {
         }
         Ok(())
     }
-}
-
-fn views(runs: &[(TypeId, Run)]) -> Result<Vec<(TypeId, RunView<'_>)>> {
-    runs.iter().map(|(target, run)| Ok((*target, run.view()?))).collect()
 }
 
 fn object_id(object: Word) -> String {

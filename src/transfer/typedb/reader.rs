@@ -3,7 +3,6 @@
 //! Items come in any order, and name each other by ids. So each id gets a slot when it is first seen,
 //! edges are kept as pairs of slots, and a slot is filled when its item comes.
 
-use std::collections::BTreeMap;
 use std::io::{self, BufRead, Read};
 
 use foldhash::HashMap;
@@ -12,42 +11,18 @@ use smallvec::SmallVec;
 
 use super::wire::{self, Content, Item};
 use super::{Counts, values};
+use crate::database::{Graph, GraphTables, NewInstance};
 use crate::error::{Error, ErrorKind, Result};
 use crate::schema::{Kind, Schema, TypeId};
 use crate::transfer::input_error;
 use crate::value::{Column, abridge};
 
-/// An instance of the file: its type, and how many of that type came before it.
-#[derive(Clone, Copy)]
-pub(super) struct Instance {
-    pub of: TypeId,
-    pub row: usize,
-}
-
-/// Everything in a data file. Edges hold indexes into `objects` and `attributes`.
-pub(super) struct Data {
-    pub counts: Counts,
-    pub objects: Vec<Instance>,
-    pub attributes: Vec<Instance>,
-    pub tables: Tables,
-}
-
-#[derive(Default)]
-pub(super) struct Tables {
-    pub object_counts: BTreeMap<TypeId, usize>,
-    pub values: BTreeMap<TypeId, Column>,
-    /// Owners and their attributes.
-    pub ownerships: Vec<(usize, usize)>,
-    /// For each role, relations and their players.
-    pub links: BTreeMap<TypeId, Vec<(usize, usize)>>,
-}
-
-pub(super) fn read(schema: &Schema, mut input: impl BufRead) -> Result<Data> {
+pub(super) fn read(schema: &Schema, mut input: impl BufRead) -> Result<(Graph, Counts)> {
     let mut reader = Reader {
         schema,
         objects: Slots::default(),
         attributes: Slots::default(),
-        tables: Tables::default(),
+        tables: GraphTables::default(),
         counts: Counts::default(),
         stated: None,
     };
@@ -92,7 +67,7 @@ struct Reader<'a> {
     schema: &'a Schema,
     objects: Slots,
     attributes: Slots,
-    tables: Tables,
+    tables: GraphTables,
     counts: Counts,
     /// The counts that the file gives for itself.
     stated: Option<Counts>,
@@ -131,7 +106,7 @@ impl Reader<'_> {
     fn add_object(&mut self, object: wire::Object, kind: Kind) -> Result<()> {
         let of = self.type_of(&object.label, kind)?;
         let count = self.tables.object_counts.entry(of).or_default();
-        let slot = self.objects.fill(&object.id, Instance { of, row: *count })?;
+        let slot = self.objects.fill(&object.id, NewInstance { of, row: *count })?;
         *count += 1;
 
         self.counts.ownerships += object.attributes.len() as u64;
@@ -159,13 +134,13 @@ impl Reader<'_> {
             .ok_or_else(|| refuse("has a value out of range, or in an unknown time zone"))?;
 
         let column = self.tables.values.entry(of).or_insert_with(|| Column::new(value_type));
-        self.attributes.fill(&attribute.id, Instance { of, row: column.len() })?;
+        self.attributes.fill(&attribute.id, NewInstance { of, row: column.len() })?;
         column.push(&value).map_err(|_| {
             refuse(&format!("has the value {}, which is not {}", value.abridged(), value_type.with_article()))
         })
     }
 
-    fn finish(self) -> Result<Data> {
+    fn finish(self) -> Result<(Graph, Counts)> {
         let Reader { objects, attributes, tables, counts, stated, .. } = self;
         match stated {
             None => Err(input_error("the data ends before its closing counts").with_help(INCOMPLETE)),
@@ -173,12 +148,10 @@ impl Reader<'_> {
                 Err(input_error(format!("the data holds {counts}, but says that it holds {stated}"))
                     .with_help(INCOMPLETE))
             }
-            Some(_) => Ok(Data {
-                counts,
-                objects: objects.finish("a player")?,
-                attributes: attributes.finish("an attribute")?,
-                tables,
-            }),
+            Some(_) => {
+                let (objects, attributes) = (objects.finish("a player")?, attributes.finish("an attribute")?);
+                Ok((Graph { objects, attributes, tables }, counts))
+            }
         }
     }
 }
@@ -187,7 +160,7 @@ impl Reader<'_> {
 struct Slots {
     /// TypeDB's ids of entities and relations fit in the key itself, which saves a cache miss a look-up.
     by_id: HashMap<SmallVec<[u8; 16]>, usize>,
-    instances: Vec<Option<Instance>>,
+    instances: Vec<Option<NewInstance>>,
 }
 
 impl Slots {
@@ -198,7 +171,7 @@ impl Slots {
         })
     }
 
-    fn fill(&mut self, id: &str, instance: Instance) -> Result<usize> {
+    fn fill(&mut self, id: &str, instance: NewInstance) -> Result<usize> {
         let slot = self.slot(id);
         match self.instances[slot].replace(instance) {
             None => Ok(slot),
@@ -206,7 +179,7 @@ impl Slots {
         }
     }
 
-    fn finish(self, what: &str) -> Result<Vec<Instance>> {
+    fn finish(self, what: &str) -> Result<Vec<NewInstance>> {
         let missing = |slot| {
             input_error(format!(
                 "the data names {what} with the id {}, but does not hold it",
