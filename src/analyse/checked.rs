@@ -418,8 +418,17 @@ pub(crate) struct Function {
     pub body: Pipeline,
     pub returns: Return,
     /// The functions of one call cycle share a number. Within a cycle no call is under `not` or
-    /// `try`, and no body sorts, cuts or reduces rows that depend on such a call.
+    /// `try`, and no body sorts, cuts or reduces, but for a last `min` or `max` whose groups it returns.
     pub cycle: Option<usize>,
+    /// The variables that depend on such a `min` or `max` of the function's own cycle.
+    pub trends: BTreeMap<Var, Trend>,
+}
+
+/// Which way a value moves while its cycle is evaluated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Trend {
+    Falls,
+    Rises,
 }
 
 #[derive(Debug)]

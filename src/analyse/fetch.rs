@@ -238,8 +238,14 @@ impl<'a> Checker<'a> {
             Return::Last(vars) => self.copy_variable(vars[0], RESULT),
             _ => self.new_value(Some(RESULT), span, ValueType::Boolean),
         };
-        let function =
-            Function { name: "subquery".to_owned(), parameters: inputs.clone(), body, returns, cycle: None };
+        let function = Function {
+            name: "subquery".to_owned(),
+            parameters: inputs.clone(),
+            body,
+            returns,
+            cycle: None,
+            trends: Default::default(),
+        };
         let function = self.functions.add_unnamed(function);
         let action = Action::Call { function, arguments: inputs.clone(), results: vec![result] };
         let stage = Stage { action, visible: [&inputs[..], &[result]].concat(), span: Some(span) };

@@ -20,6 +20,7 @@ mod scope;
 #[cfg(test)]
 mod tests;
 mod types;
+mod walk;
 mod write;
 
 use crate::error::{Error, ErrorKind, Result, Warning};

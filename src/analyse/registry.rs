@@ -50,6 +50,14 @@ impl<'a> Functions<'a> {
         (!from_stored && self.preamble.contains_key(name)) || schema.function(name).is_some()
     }
 
+    pub fn checked(&self, id: FunctionId) -> &checked::Function {
+        self.finished[id.0].as_ref().expect("the function is checked")
+    }
+
+    pub fn checked_mut(&mut self, id: FunctionId) -> &mut checked::Function {
+        self.finished[id.0].as_mut().expect("the function is checked")
+    }
+
     /// Adds a function that analysis itself made.
     pub fn add_unnamed(&mut self, function: checked::Function) -> FunctionId {
         self.finished.push(Some(function));

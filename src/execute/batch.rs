@@ -16,8 +16,6 @@ pub(super) struct Batch {
     columns: Vec<(Slot, Vec<Word>)>,
     /// Whether an existential slot may have made a row here repeat another that is marked too.
     pub repeats: bool,
-    /// Set on rows that wait at a call within a cycle, and so skip the steps that follow it.
-    pub site: Option<usize>,
 }
 
 impl Batch {

@@ -82,10 +82,6 @@ fn apply(step: &Step, mut batch: Batch, scope: Scope) -> Result<Output> {
             batch.set(*slot, words);
             None
         }
-        Operation::Suspend(_) => {
-            batch.site = Some(step.id);
-            None
-        }
         Operation::MayRepeat => {
             batch.repeats = true;
             None

@@ -1,5 +1,7 @@
 //! Writes a plan for people to read, with its estimated rows and, after a profiled run, the actual ones.
 
+mod strata;
+
 use std::time::Duration;
 
 use super::condition::Condition;
@@ -38,11 +40,11 @@ pub(crate) fn explain(
     writer.pipeline(&plan.pipeline, plan.given_rows.max(1) as f64, 0);
     plan.fetch.iter().for_each(|fetch| writer.fetch(fetch, "fetch", 0));
     for (checked, function) in query.functions.iter().zip(&plan.functions) {
-        let Some(function) = function else { continue };
-        let kind = if function.cycle.is_some() { "recursive function" } else { "function" };
-        writer.line(0, None, &format!("{kind} {}, estimated for {CALLS_AT_ONCE} calls", checked.name));
+        let Some(function) = function.as_ref().filter(|function| function.cycle.is_none()) else { continue };
+        writer.line(0, None, &format!("function {}, estimated for {CALLS_AT_ONCE} calls", checked.name));
         writer.pipeline(&function.body, CALLS_AT_ONCE, 1);
     }
+    plan.strata.iter().zip(1..).for_each(|(stratum, number)| writer.stratum(number, stratum));
     writer.text
 }
 
@@ -58,7 +60,13 @@ struct Explainer<'a> {
 impl Explainer<'_> {
     fn line(&mut self, depth: usize, figures: Option<(f64, usize)>, text: &str) {
         let estimate = figures.map_or(String::new(), |(rows, _)| {
-            if rows < 1e11 { format!("{:.0}", rows.ceil()) } else { format!("{rows:.1e}") }
+            if rows.is_nan() {
+                "?".into()
+            } else if rows < 1e11 {
+                format!("{:.0}", rows.ceil())
+            } else {
+                format!("{rows:.1e}")
+            }
         });
         let actual = match self.actual.map(|actual| figures.map(|(_, id)| actual[id])) {
             Some(Some(actual)) => format!(" {:>12} {:>12.3}", actual.rows, actual.time.as_secs_f64() * 1e3),
@@ -164,7 +172,6 @@ impl Explainer<'_> {
             }
             Operation::Filter(condition) => format!("keep {}", self.condition(condition)),
             Operation::Call(call) => self.call(call),
-            Operation::Suspend(call) => format!("{}, recursively", self.call(call)),
             Operation::Try(_) | Operation::Cases(Cases { is_optional: true, .. }) => "try".into(),
             Operation::Or(_) | Operation::Cases(_) => "either".into(),
             Operation::Summarise(summarise) => {
@@ -220,6 +227,7 @@ impl Explainer<'_> {
                     self.expression(expression)
                 );
             }
+            Callee::Factor => return "check that a factor is not negative".into(),
         };
         format!(
             "let {} in {callee}({})",

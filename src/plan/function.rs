@@ -7,22 +7,28 @@ use super::search::Goal;
 use super::slot::slots_of;
 use super::stage::{Function, Pipeline, Returns, Work};
 use super::{CALLS_AT_ONCE, Planner, with_stack};
-use crate::analyse::checked::{self, Return};
+use crate::analyse::checked::{self, FunctionId, Return};
 use crate::error::Result;
 
 impl Planner<'_> {
     pub(super) fn plan_callee(&mut self, call: &Call) -> Result<()> {
         let Callee::Function(id) = call.callee else { return Ok(()) };
-        if std::mem::replace(&mut self.started[id.0], true) {
+        if self.functions[id.0].is_some() {
             return Ok(());
         }
         let function = &self.lowering.query.functions[id.0];
-        let cycle = std::mem::replace(&mut self.lowering.cycle, function.cycle);
-        let distinct_calls = std::mem::replace(&mut self.lowering.distinct_calls, function.cycle.is_some());
-        let sites = std::mem::take(&mut self.finisher.sites);
-        self.functions[id.0] = Some(with_stack(|| self.function(function))?);
-        (self.lowering.cycle, self.lowering.distinct_calls, self.finisher.sites) =
-            (cycle, distinct_calls, sites);
+        // Within its cycle, a function that passes on a best value also has the values on the way there. To give
+        // only the final ones, it runs as a plain function, once the rest of its cycle is complete.
+        let cycle = function.cycle.filter(|_| function.passed_on().is_none());
+        let lowering = &mut self.lowering;
+        let around = (lowering.cycle, lowering.distinct_calls, lowering.is_limited);
+        (lowering.cycle, lowering.distinct_calls, lowering.is_limited) =
+            (cycle, function.cycle.is_some(), false);
+        self.functions[id.0] = Some(with_stack(|| match cycle {
+            None => self.function(function),
+            Some(cycle) => self.recursive_function(id, cycle),
+        })?);
+        (self.lowering.cycle, self.lowering.distinct_calls, self.lowering.is_limited) = around;
         Ok(())
     }
 
@@ -39,16 +45,38 @@ impl Planner<'_> {
         let (body, cost, rows) = self.pipeline(&function.body, source, last)?;
         let is_single = returns != Returns::Rows || gives_one_row(&body);
         let fanout = rows / CALLS_AT_ONCE;
+        let gathers =
+            |work: &Work| matches!(work, Work::Steps(steps) if steps.iter().any(|step| step.gathers));
         Ok(Function {
             parameters: slots_of(&self.lowering.places(&function.parameters)),
             results: slots_of(&self.lowering.places(results)),
+            gathers: body.stages.iter().any(|stage| gathers(&stage.work)),
             body,
             returns,
-            cycle: function.cycle,
-            sites: std::mem::take(&mut self.finisher.sites),
+            cycle: None,
             is_single,
             cost: cost / CALLS_AT_ONCE,
             fanout: if is_single { fanout.min(1.0) } else { fanout },
+        })
+    }
+
+    /// Its stratum has the rules, so it has no body of its own.
+    fn recursive_function(&mut self, id: FunctionId, cycle: usize) -> Result<Function> {
+        if !self.strata.iter().any(|stratum| stratum.cycle == cycle) {
+            let stratum = self.stratum(cycle)?;
+            self.strata.push(stratum);
+        }
+        let function = &self.lowering.query.functions[id.0];
+        Ok(Function {
+            parameters: slots_of(&self.lowering.places(&function.parameters)),
+            results: Vec::new(),
+            body: Pipeline { stages: Vec::new() },
+            returns: Returns::Rows,
+            cycle: Some(cycle),
+            gathers: true,
+            is_single: false,
+            cost: 0.0,
+            fanout: 0.0,
         })
     }
 }

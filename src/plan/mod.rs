@@ -18,6 +18,7 @@ mod liveness;
 mod lower;
 mod pattern;
 mod pipeline;
+pub(crate) mod recursion;
 mod search;
 mod selectivity;
 pub(crate) mod slot;
@@ -32,7 +33,6 @@ use foldhash::{HashMap, HashSet};
 
 pub(crate) use demand::written;
 pub(crate) use explain::{Actual, explain};
-pub(crate) use liveness::Site;
 pub(crate) use pattern::{Call, Callee};
 pub(crate) use pipeline::blocks_of;
 
@@ -42,6 +42,7 @@ use self::estimate::{Statistics, price};
 use self::liveness::Finisher;
 use self::lower::Lowering;
 use self::pipeline::{Source, SourceKind};
+use self::recursion::program::Stratum;
 use self::search::Goal;
 use self::selectivity::Selectivity;
 use self::slot::{Place, Slots};
@@ -71,6 +72,8 @@ pub(crate) struct Plan {
     /// One more than the highest id of a step or a stage.
     pub ids: usize,
     functions: Vec<Option<Function>>,
+    /// Each after those that it calls.
+    strata: Vec<Stratum>,
     places: HashMap<Var, Place>,
     slots: Slots,
     given_rows: usize,
@@ -89,8 +92,7 @@ struct Planner<'a> {
     /// The tables that each stage of the query's own pipeline reads, by its position.
     reads: BTreeMap<usize, BTreeSet<TableKey>>,
     functions: Vec<Option<Function>>,
-    /// The functions whose planning has begun.
-    started: Vec<bool>,
+    strata: Vec<Stratum>,
     shuffle: Option<u64>,
 }
 
@@ -164,7 +166,7 @@ impl Plan {
             finisher: Finisher::default(),
             reads: BTreeMap::new(),
             functions: query.functions.iter().map(|_| None).collect(),
-            started: vec![false; query.functions.len()],
+            strata: Vec::new(),
             shuffle,
         };
         let inputs = query.given.as_deref().unwrap_or_default();
@@ -190,6 +192,7 @@ impl Plan {
                 .and_then(|_| footprint::divisible(query, version.schema(), &planner.reads)),
             ids: planner.finisher.steps,
             functions: planner.functions,
+            strata: planner.strata,
             places: planner.lowering.places,
             slots: planner.lowering.slots,
             given_rows,
@@ -218,6 +221,12 @@ impl Plan {
     /// A function that some step calls.
     pub fn function(&self, id: FunctionId) -> &Function {
         self.functions[id.0].as_ref().expect("every function that is called is planned")
+    }
+
+    /// The stratum that answers the calls of a recursive function.
+    pub fn stratum(&self, id: FunctionId) -> &Stratum {
+        let cycle = self.function(id).cycle;
+        self.strata.iter().find(|stratum| Some(stratum.cycle) == cycle).expect("the function is recursive")
     }
 
     /// A variable of the `given` stage or of a write stage.

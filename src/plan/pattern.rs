@@ -13,7 +13,7 @@ use crate::value::{ValueType, Word};
 /// Clauses that must all hold.
 pub(crate) type Pattern = Vec<Clause>;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Clause {
     /// Unique in the plan.
     pub id: usize,
@@ -28,7 +28,7 @@ pub(crate) struct Clause {
     pub recursive: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Atom {
     /// The two slots, which differ, are a pair of the set.
     Edge {
@@ -90,6 +90,8 @@ pub(crate) struct Call {
     pub distinct: bool,
     /// Whether the callee is recursive and a `limit` may want only its first answers.
     pub lazy: bool,
+    /// Whether the step is to get all its rows at once.
+    pub gathers: bool,
     pub span: Option<Span>,
 }
 
@@ -104,6 +106,8 @@ pub(crate) enum Callee {
         value_type: ValueType,
         yields: Yields,
     },
+    /// Fails if its argument is negative. That is a double by which a value in a recursive `min` or `max` is scaled.
+    Factor,
 }
 
 impl Atom {

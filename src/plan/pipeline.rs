@@ -176,6 +176,24 @@ impl Planner<'_> {
         goal: Goal,
         rows: f64,
     ) -> Result<Fragment> {
+        let mut needs = Needs::default();
+        for variable in stage.visible {
+            let need = if around.demand.read.contains(variable) { Need::Kept } else { Need::Counted };
+            needs.extend(self.lowering.place(*variable).slots().map(|slot| (slot, need)));
+        }
+        let bound = slots_of(&self.lowering.places(around.before));
+        self.order(clauses, &bound, &needs, goal, rows)
+    }
+
+    /// Plans the functions that some clauses call, and then the clauses.
+    pub(super) fn order(
+        &mut self,
+        clauses: &Pattern,
+        bound: &[Slot],
+        needs: &Needs,
+        goal: Goal,
+        rows: f64,
+    ) -> Result<Fragment> {
         let mut pending: Vec<&Pattern> = vec![clauses];
         while let Some(pattern) = pending.pop() {
             for clause in pattern {
@@ -185,16 +203,10 @@ impl Planner<'_> {
                 }
             }
         }
-        let mut needs = Needs::default();
-        for variable in stage.visible {
-            let need = if around.demand.read.contains(variable) { Need::Kept } else { Need::Counted };
-            needs.extend(self.lowering.place(*variable).slots().map(|slot| (slot, need)));
-        }
-        let bound = slots_of(&self.lowering.places(around.before));
         let search =
             Search::new(&mut self.lowering, &mut self.statistics, &self.functions, &mut self.shuffle);
         search
-            .run(clauses, &bound, &needs, goal, rows)
+            .run(clauses, bound, needs, goal, rows)
             .ok_or_else(|| Error::new(ErrorKind::Internal, "found no order in which this pattern can run"))
     }
 
@@ -289,7 +301,7 @@ impl Planner<'_> {
     fn close_steps(&mut self, draft: &mut Draft, mut live: BTreeSet<Slot>) {
         if !draft.steps.is_empty() {
             let (mut steps, carried) = (std::mem::take(&mut draft.steps), live.iter().copied().collect());
-            self.finisher.finish(&mut steps, &mut live, &[]);
+            self.finisher.finish(&mut steps, &mut live);
             draft.stages.push(Stage {
                 work: Work::Steps(steps.into()),
                 carried,
@@ -325,7 +337,7 @@ impl Planner<'_> {
         objects.or_else(|| self.lowering.selectivity.distinct(slot))
     }
 
-    fn next_id(&mut self) -> usize {
+    pub(super) fn next_id(&mut self) -> usize {
         self.finisher.steps += 1;
         self.finisher.steps - 1
     }

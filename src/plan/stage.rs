@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::liveness::Site;
 use super::slot::{Place, Slot};
 use super::step::Steps;
 use crate::analyse::checked::TypeSet;
@@ -110,9 +109,10 @@ pub(crate) struct Function {
     pub results: Vec<Slot>,
     pub body: Pipeline,
     pub returns: Returns,
+    /// Set if the stratum of this cycle answers its calls, and not its body.
     pub cycle: Option<usize>,
-    /// The calls within its cycle, which all lie in the body's last stage.
-    pub sites: Vec<Site>,
+    /// Whether it is best called for all rows at once.
+    pub gathers: bool,
     /// Whether a call gives one row at most.
     pub is_single: bool,
     /// The estimates for one call.

@@ -25,13 +25,15 @@ pub(crate) struct Step {
     pub cost: f64,
     /// Whether it can fail or run for ever on rows that another step would have dropped.
     pub guarded: bool,
+    /// Whether it takes many batches as one, on the calling thread, because it shares its work out by itself.
+    pub gathers: bool,
     /// Dense and unique in a finished plan.
     pub id: usize,
 }
 
 impl Step {
     pub fn new(operation: Operation, binds: Vec<Slot>, fanout: f64) -> Self {
-        Self { operation, binds, dead: Vec::new(), fanout, cost: 0.0, guarded: false, id: 0 }
+        Self { operation, binds, dead: Vec::new(), fanout, cost: 0.0, guarded: false, gathers: false, id: 0 }
     }
 
     pub fn may_read(&self, slot: Slot) -> bool {
@@ -99,8 +101,6 @@ pub(crate) enum Operation {
     Filter(Arc<Condition>),
     /// Results that the step does not bind must equal what their slots hold.
     Call(Call),
-    /// A call within a cycle. Its rows leave the plan, to wait for the fixpoint at the site with this step's id.
-    Suspend(Call),
     /// Each branch in turn.
     Or(Vec<Steps>),
     Cases(Cases),
@@ -250,7 +250,7 @@ impl Operation {
             Self::Compute { expression, .. } | Self::ComputeTerms { expression, .. } => expression.slots(),
             Self::Filter(condition) => condition.slots(),
             Self::Cases(cases) => cases.inputs.clone(),
-            Self::Call(call) | Self::Suspend(call) => [&call.arguments[..], &call.results].concat(),
+            Self::Call(call) => [&call.arguments[..], &call.results].concat(),
             Self::Summarise(summarise) => summarise.inputs.clone(),
             Self::Trace => vec![Slot::GIVEN_ROW],
             Self::Scan(_)

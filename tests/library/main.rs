@@ -15,6 +15,7 @@ mod loading;
 mod plans;
 mod programs;
 mod races;
+mod recursion;
 mod schema_changes;
 mod transactions;
 

@@ -98,6 +98,17 @@ impl Case {
         Self { seed, schema, functions, steps }
     }
 
+    /// The same data and settings, with reads that each call a cycle of functions.
+    pub fn recursive(seed: u64, mix: &Mix) -> Self {
+        let (mut case, mut rng) = (Self::new(seed, &Mix { reads: 0, ..*mix }), Rng::with_seed(!seed));
+        for _ in 0..mix.reads {
+            let query =
+                Generator::new(&case.schema, &case.functions, rng.u64(..), rng.u64(..)).recursive_read();
+            case.steps.push(Step::Transaction(vec![query]));
+        }
+        case
+    }
+
     pub fn text(&self, query: &Query) -> String {
         Printer::new(&self.schema, self.seed).query(query, self.functions.len())
     }

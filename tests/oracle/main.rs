@@ -30,10 +30,14 @@ fn seeds(quick: Range<u64>) -> Range<u64> {
 }
 
 fn agree(quick: Range<u64>, mix: &Mix) -> Tally {
+    agree_on(quick, |seed| Case::new(seed, mix))
+}
+
+fn agree_on(quick: Range<u64>, case: impl Fn(u64) -> Case) -> Tally {
     let mut tally = Tally::default();
     let mut failed = Vec::new();
     for seed in seeds(quick) {
-        let case = Case::new(seed, mix);
+        let case = case(seed);
         if let Err(failure) = compare(&case, &mut tally) {
             let (case, difference) = shrink::shrink(case, failure);
             println!("ORACLE_SEEDS={seed}..{} fails, cut down to:\n\n{case}\n{}\n", seed + 1, difference.0);
@@ -64,6 +68,12 @@ fn reads_agree_with_the_model() {
 #[test]
 fn stored_functions_agree_with_the_model() {
     agree(20..35, &Mix { rounds: 2, writes: 1, reads: 10, stored_functions: 2 }).assert_has_teeth();
+}
+
+#[test]
+fn recursion_agrees_with_the_model() {
+    let mix = Mix { rounds: 1, writes: 1, reads: 25, stored_functions: 0 };
+    agree_on(55..75, |seed| Case::recursive(seed, &mix)).assert_has_teeth();
 }
 
 #[test]

@@ -40,8 +40,14 @@ impl<'a> Checker<'a> {
         };
         let check = |(sort, declared)| self.check_result(sort, declared, syntax.body.return_span);
         let sorts = inferred.into_iter().zip(&syntax.results).map(check).collect::<Result<Vec<_>>>()?;
-        let function =
-            checked::Function { name: syntax.name.text.clone(), parameters, body, returns, cycle: None };
+        let function = checked::Function {
+            name: syntax.name.text.clone(),
+            parameters,
+            body,
+            returns,
+            cycle: None,
+            trends: Default::default(),
+        };
         Ok((function, returned.into_iter().zip(sorts).collect()))
     }
 

@@ -5,7 +5,11 @@
 
 mod body;
 mod calls;
+mod monotone;
+mod split;
 mod strata;
+
+use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
@@ -106,19 +110,29 @@ impl<'a> Checker<'a> {
             let caller = FunctionId(self.functions.first_pending);
             self.functions.first_pending += 1;
             let Entry { syntax, stored, .. } = self.functions[caller];
-            for mut site in calls::sites(&syntax.body) {
-                if site.in_coalesce && !self.functions.has("coalesce", stored.is_some(), self.schema) {
-                    site.barrier = site.barrier.or(Some("`coalesce`"));
+            for mut mention in calls::mentions(&syntax.body) {
+                if mention.in_coalesce && !self.functions.has("coalesce", stored.is_some(), self.schema) {
+                    mention.barrier = mention.barrier.or(Some("`coalesce`"));
                 }
-                if let Some(callee) = self.find_function(&site.name.text, stored.is_some())? {
-                    calls.push(strata::Call { caller, callee, site });
+                if let Some(callee) = self.find_function(&mention.name.text, stored.is_some())? {
+                    calls.push(strata::Call { caller, callee, mention });
                 }
             }
         }
         self.functions.stratify(first, calls)?;
         (first..self.functions.finished.len()).try_for_each(|id| self.check_function(FunctionId(id)))?;
+
+        let mut cycles: BTreeMap<usize, Vec<_>> = BTreeMap::new();
+        for named in (first..self.functions.finished.len()).map(FunctionId) {
+            if let Some(cycle) = self.functions[named].cycle {
+                cycles
+                    .entry(cycle)
+                    .or_default()
+                    .extend(self.split(named).into_iter().map(|part| (part, named)));
+            }
+        }
         self.spread_optionality();
-        Ok(())
+        cycles.values().try_for_each(|cycle| self.check_monotone(cycle))
     }
 
     fn check_function(&mut self, id: FunctionId) -> Result<()> {

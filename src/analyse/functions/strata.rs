@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::calls::Site;
+use super::calls::Mention;
 use crate::analyse::checked::FunctionId;
 use crate::analyse::fault::invalid;
 use crate::analyse::registry::Functions;
@@ -14,7 +14,7 @@ const MAX_CALL_DEPTH: usize = 64;
 pub(super) struct Call<'a> {
     pub caller: FunctionId,
     pub callee: FunctionId,
-    pub site: Site<'a>,
+    pub mention: Mention<'a>,
 }
 
 impl Functions<'_> {
@@ -32,7 +32,7 @@ impl Functions<'_> {
             let from = component[call.caller.0 - first];
             let to = node(call.callee).map(|node| component[node]);
             let below = to.map_or(self[call.callee].depth, |to| depth[to]);
-            match call.site.barrier {
+            match call.mention.barrier {
                 Some(barrier) if to == Some(from) => {
                     let way_back = shortest_path(&callees, call.callee.0 - first, call.caller.0 - first);
                     return Err(self.unstratified(
@@ -64,14 +64,14 @@ impl Functions<'_> {
         let message = format!("recursion cannot pass through {barrier}: {}", cycle.join(" -> "));
         let help =
             format!("let the recursive function return a stream, and apply {barrier} in one that calls it");
-        self[call.caller].locate(invalid(call.site.name.span, message).with_help(help))
+        self[call.caller].locate(invalid(call.mention.name.span, message).with_help(help))
     }
 
     fn too_deep(&self, call: &Call) -> Error {
         let caller = &self[call.caller];
         let name = &caller.syntax.name.text;
         let message = format!("calls from `{name}` nest more than {MAX_CALL_DEPTH} functions deep");
-        caller.locate(Error::new(ErrorKind::Limit, message).at(call.site.name.span))
+        caller.locate(Error::new(ErrorKind::Limit, message).at(call.mention.name.span))
     }
 }
 

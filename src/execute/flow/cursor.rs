@@ -4,7 +4,7 @@
 
 use crate::error::Result;
 use crate::execute::batch::Batch;
-use crate::execute::operator::{Output, Scope};
+use crate::execute::operator::{Output, Scope, Slices};
 use crate::plan::step::Steps;
 use crate::plan::with_stack;
 
@@ -52,7 +52,7 @@ impl Cursor {
                     None => next()?,
                 };
                 if let Some(mut batch) = batch {
-                    if maker.is_some() && batch.site.is_none() {
+                    if maker.is_some() {
                         batch.remove(&self.steps[depth - 1].dead);
                     }
                     self.stack.push(Frame { depth, maker, output: Output::Rows(rows) });
@@ -64,16 +64,20 @@ impl Cursor {
         if batch.is_empty() {
             return Ok(Progress::Working);
         }
-        let Some(step) = self.steps.get(depth).filter(|_| batch.site.is_none()) else {
+        let Some(step) = self.steps.get(depth) else {
             return Ok(Progress::Answers(batch));
         };
         scope.job.budget.check()?;
         let rows = |output: &Output| if let Output::Batch(batch) = output { batch.len() } else { 0 };
         let mut output = scope.job.measure(step.id, || scope.apply(step, batch), rows)?;
-        if let Output::Batch(batch @ Batch { site: None, .. }) = &mut output {
+        if let Output::Batch(batch) = &mut output {
             batch.remove(&step.dead);
         }
-        self.stack.push(Frame { depth: depth + 1, maker: Some(step.id), output });
+        let (maker, output) = match output {
+            Output::Batch(batch) if step.gathers => (None, Slices::output(batch, None, scope.batch_rows())),
+            output => (Some(step.id), output),
+        };
+        self.stack.push(Frame { depth: depth + 1, maker, output });
         Ok(Progress::Working)
     }
 }

@@ -80,7 +80,9 @@ impl Feeder {
         loop {
             let mut top = self.cursor.stack.pop()?;
             let waiting = match &top.output {
-                Output::Batch(batch) if batch.site.is_none() && top.depth < self.cursor.steps.len() => {
+                Output::Batch(batch)
+                    if self.cursor.steps.get(top.depth).is_some_and(|step| !step.gathers) =>
+                {
                     batch.len()
                 }
                 Output::Batch(_) => 0,

@@ -9,18 +9,21 @@
 mod cursor;
 mod feeder;
 mod fold;
+mod gather;
 
 use std::collections::VecDeque;
 
 use rayon::iter::Either;
 
 use self::feeder::{Feeder, Task};
+use self::gather::Gather;
 use super::batch::Batch;
 use super::budget::Charge;
-use super::operator::{Output, Rows, Scope, Slices};
+use super::operator::{Output, Rows, Scope};
 use crate::error::Result;
 use crate::plan::slot::Slot;
 use crate::plan::step::Steps;
+use crate::plan::with_stack;
 
 pub(super) struct Flow {
     feeder: Feeder,
@@ -32,12 +35,14 @@ pub(super) struct Flow {
 
 impl Flow {
     pub fn new(steps: &Steps, input: Output) -> Self {
-        Self { feeder: Feeder::new(steps, input), tasks: VecDeque::new(), rounds: 0 }
-    }
-
-    /// Steps over any number of rows.
-    pub fn over(steps: &Steps, batch: Batch, scope: Scope) -> Self {
-        Self::new(steps, Slices::output(batch, None, scope.batch_rows()))
+        let feeder = match steps.iter().rposition(|step| step.gathers) {
+            None => Feeder::new(steps, input),
+            Some(at) => {
+                let before = with_stack(|| Self::new(&steps[..at].into(), input));
+                Feeder::new(&steps[at..].into(), Output::rows(Gather::new(before)))
+            }
+        };
+        Self { feeder, tasks: VecDeque::new(), rounds: 0 }
     }
 
     /// Rows with no steps to take yet.
@@ -47,7 +52,7 @@ impl Flow {
 
     /// Adds steps to a flow that has not started.
     pub fn then(mut self, steps: &Steps) -> Self {
-        if !self.feeder.cursor.steps.is_empty() {
+        if !self.feeder.cursor.steps.is_empty() || steps.iter().any(|step| step.gathers) {
             return Self::new(steps, Output::rows(self));
         }
         self.feeder.cursor.steps = steps.clone();

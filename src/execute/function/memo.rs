@@ -4,6 +4,7 @@
 //! [`Evaluation`], and only then waits for those that other threads have begun. A body calls only functions below
 //! its own, so the waiting never goes round in a circle.
 
+use std::collections::hash_map::Entry;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
@@ -20,7 +21,6 @@ use crate::execute::runtime::lock;
 use crate::execute::steps::{Supply, expand};
 use crate::execute::tuples::Tuples;
 use crate::plan::Call;
-use crate::plan::stage::Function;
 use crate::plan::step::Step;
 use crate::value::Word;
 
@@ -99,11 +99,12 @@ impl Evaluation {
     /// Waits for its rows, and gives them as one step wants them.
     fn grouped(&self, step: usize, receiver: &Receiver, scope: Scope) -> Result<Option<Arc<Grouped>>> {
         let Some(returned) = self.returned.wait() else { return Ok(None) };
-        let mut all = lock(&self.grouped);
-        if !all.contains_key(&step) {
-            all.insert(step, Arc::new(Grouped::new(returned, self.calls.len(), receiver, scope)?));
-        }
-        Ok(all.get(&step).cloned())
+        Ok(Some(match lock(&self.grouped).entry(step) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(new) => {
+                new.insert(Arc::new(Grouped::new(returned, self.calls.len(), receiver, scope)?)).clone()
+            }
+        }))
     }
 }
 
@@ -123,7 +124,7 @@ pub(super) fn call(id: FunctionId, call: &Call, step: &Step, batch: Batch, scope
         for (&slot, column) in function.parameters.iter().zip(&arguments) {
             calls.set(slot, gather(column, &rows));
         }
-        let returned = run(id, function, calls, scope)?;
+        let returned = body::run(function, calls, scope)?;
         running.0.returned.get_or_init(|| Some(returned));
     }
 
@@ -131,7 +132,7 @@ pub(super) fn call(id: FunctionId, call: &Call, step: &Step, batch: Batch, scope
     let Some(grouped) = grouped.collect::<Result<Option<Vec<_>>>>()? else {
         // Another batch's run failed, perhaps for arguments that this one lacks.
         let calls = Calls::of(&batch, &call.arguments, scope)?;
-        let returned = run(id, function, calls.arguments(&function.parameters), scope)?;
+        let returned = body::run(function, calls.arguments(&function.parameters), scope)?;
         return Grouped::new(&returned, calls.len(), &receiver, scope)?.join(
             batch,
             &calls.numbers,
@@ -141,14 +142,6 @@ pub(super) fn call(id: FunctionId, call: &Call, step: &Step, batch: Batch, scope
     let (rows, spans) = answers(&grouped, &places, &asking.columns(&receiver.matched_slots()), scope)?;
     let spans = questions.numbers.iter().map(|&question| spans[question as usize]).collect();
     expand(batch, spans, Supply::Rows(rows), &receiver.dead)
-}
-
-fn run(id: FunctionId, function: &Function, calls: Batch, scope: Scope) -> Result<Returned> {
-    if function.cycle.is_some() {
-        let arguments: Vec<_> = function.parameters.iter().map(|&slot| calls.column(slot).to_vec()).collect();
-        return super::recursion::solve(id, &arguments, calls.len(), scope);
-    }
-    body::run(function, calls, scope)
 }
 
 /// One batch that has the answers to all the questions, and the span of each question's answers in it.

@@ -1,7 +1,6 @@
 //! Calls a function for a batch of rows at once.
 
 mod body;
-mod fixpoint;
 mod memo;
 mod metadata;
 mod recursion;
@@ -11,16 +10,17 @@ mod values;
 use self::returned::{Calls, Grouped, Receiver, Returned};
 use super::batch::Batch;
 use super::operator::{Output, Scope};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::plan::step::Step;
 use crate::plan::{Call, Callee};
+use crate::value::word_to_double;
 
 pub(super) fn call(call: &Call, step: &Step, batch: Batch, scope: Scope) -> Result<Output> {
     let output = match &call.callee {
-        // Rows that are many enough to be tasks gain more from sharing whole tables.
-        Callee::Function(id) if call.lazy && !scope.in_task => {
-            recursion::lazily(*id, call, step, batch, scope)
+        Callee::Function(id) if scope.job.plan.function(*id).cycle.is_some() => {
+            recursion::call(*id, call, step, batch, scope)
         }
+        Callee::Factor => check_factor(call, batch),
         Callee::Function(id) => memo::call(*id, call, step, batch, scope),
         Callee::Metadata(query, places) => built_in(call, step, batch, scope, |arguments| {
             metadata::annotations(*query, places, arguments, call.results.len(), scope)
@@ -46,4 +46,13 @@ fn built_in(
     let (calls, receiver) = (Calls::of(&batch, &call.arguments, scope)?, Receiver::new(call, step));
     let returned = answer(&calls.arguments(&call.arguments))?;
     Grouped::new(&returned, calls.len(), &receiver, scope)?.join(batch, &calls.numbers, &receiver)
+}
+
+fn check_factor(call: &Call, batch: Batch) -> Result<Output> {
+    let mut factors = batch.column(call.arguments[0]).iter().map(|&word| word_to_double(word));
+    let Some(negative) = factors.find(|&factor| factor < 0.0) else { return Ok(Output::Batch(batch)) };
+    let message =
+        format!("a value that a recursive `min` or `max` is still improving is scaled by {negative}");
+    Err(Error::new(ErrorKind::Query, message)
+        .with_help("a negative factor turns a better value into a worse one"))
 }

@@ -142,6 +142,11 @@ impl Calls {
         self.tuples.len()
     }
 
+    /// Which of the calls each row of another batch makes.
+    pub fn find(&self, batch: &Batch, arguments: &[Slot]) -> Vec<Option<Row>> {
+        self.tuples.find(&batch.columns(arguments), batch.len())
+    }
+
     /// One row for each call, with its arguments in these slots.
     pub fn arguments(&self, slots: &[Slot]) -> Batch {
         let mut batch = Batch::new(self.len());

@@ -9,7 +9,7 @@ use crate::analyse::checked::{
 use crate::error::Span;
 use crate::plan::edges::Edges;
 use crate::plan::expression::Expression;
-use crate::plan::pattern::{Atom, Call, Callee, Pattern};
+use crate::plan::pattern::{Atom, Call, Callee, Clause, Pattern};
 use crate::plan::slot::{Holds, PRESENT, Place, Slot, slots_of, type_word};
 use crate::plan::with_stack;
 use crate::value::ValueType;
@@ -63,8 +63,9 @@ impl<'a> Lowering<'a> {
             return;
         }
         let (arguments, results) = (slots_of(&parameters), slots_of(&outputs));
-        let (distinct, lazy) = (self.distinct_calls, self.is_limited && function.cycle.is_some());
-        let call = Call { callee: Callee::Function(id), arguments, results, distinct, lazy, span };
+        let (distinct, gathers) = (self.distinct_calls || function.cycle.is_some(), !self.is_limited);
+        let lazy = self.is_limited && function.cycle.is_some();
+        let call = Call { callee: Callee::Function(id), arguments, results, distinct, lazy, gathers, span };
         clauses.push(self.clause(Atom::Call(call)));
     }
 
@@ -206,6 +207,7 @@ impl<'a> Lowering<'a> {
             results: outputs,
             distinct: true,
             lazy: false,
+            gathers: false,
             span,
         };
         builder.clauses.push(self.clause(Atom::Call(call)));
@@ -227,15 +229,39 @@ impl<'a> Lowering<'a> {
         let (span, value_type) =
             (expression.span, place.value_type().expect("analysis gives the variable a value type"));
         let callee = Callee::Values { expression: expression.into(), value_type, yields };
-        let call = Call { callee, arguments, results, distinct: true, lazy: false, span };
+        let call = Call { callee, arguments, results, distinct: true, lazy: false, gathers: false, span };
         builder.clauses.push(self.clause(Atom::Call(call)));
+    }
+
+    /// Clauses that fail the query if `factor` is negative, in the rows that have all the slots in `needs`.
+    pub fn check_factor(&mut self, factor: &Expression, needs: &[Slot]) -> [Clause; 2] {
+        let (slot, span) = (self.slots.fresh(), factor.span);
+        let (arguments, results) = (vec![slot], Vec::new());
+        let call = Call {
+            callee: Callee::Factor,
+            arguments,
+            results,
+            distinct: false,
+            lazy: false,
+            gathers: false,
+            span,
+        };
+        let value = Atom::Let { slot, value_type: ValueType::Double, expression: factor.clone().into() };
+        [value, Atom::Call(call)].map(|atom| {
+            let mut clause = Clause { guarded: true, ..self.clause(atom) };
+            clause.needs.extend(needs);
+            clause.slots.extend(needs);
+            clause.slots.sort_unstable();
+            clause.slots.dedup();
+            clause
+        })
     }
 
     /// Whether a function has a value among its parameters, which it may divide by or count down from.
     pub(super) fn takes_values(&self, callee: &Callee) -> bool {
         let id = match callee {
             Callee::Function(id) => id,
-            Callee::Metadata(..) => return false,
+            Callee::Metadata(..) | Callee::Factor => return false,
             Callee::Values { expression, .. } => return expression.is_partial(),
         };
         let is_value = |variable: &Var| matches!(self.query.variables[variable.0].domain, Domain::Value(_));

@@ -14,6 +14,7 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
+pub(super) use self::nested::wait_for_optionals;
 use super::condition::Condition;
 use super::edges::{Catalogue, Edges};
 use super::expression::{Expression, Term};
@@ -324,11 +325,22 @@ impl<'a> Lowering<'a> {
         }
     }
 
+    /// Clauses that hold in the rows that have all the variables.
+    pub fn presence(&mut self, variables: &[Var]) -> Pattern {
+        let clause = |&variable: &Var| {
+            let (place, types) = (self.place(variable), self.domain(variable).into_iter().flatten());
+            let tags =
+                place.present_tag().map_or_else(|| types.copied().map(type_word).collect(), |tag| vec![tag]);
+            Some(self.one_of(place.tag?, tags))
+        };
+        variables.iter().filter_map(clause).collect()
+    }
+
     fn one_of(&mut self, slot: Slot, words: impl IntoIterator<Item = Word>) -> Clause {
         self.clause(Atom::OneOf { slot, words: words.into_iter().collect() })
     }
 
-    fn of_type(&mut self, slot: Slot, types: &TypeSet, implied: bool) -> Clause {
+    pub fn of_type(&mut self, slot: Slot, types: &TypeSet, implied: bool) -> Clause {
         let instances = self
             .catalogue
             .add(Edges::Stored(types.iter().copied().map(TableKey::Instances).collect()), self.schema);
@@ -358,7 +370,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// A clause for an atom that has nothing nested in it.
-    fn clause(&mut self, atom: Atom) -> Clause {
+    pub fn clause(&mut self, atom: Atom) -> Clause {
         let (slots, needs, guarded) = match &atom {
             Atom::Edge { from, to, .. } | Atom::Same(from, to) => (vec![*from, *to], Vec::new(), false),
             Atom::NoEdge { from, to, .. } => (Vec::new(), vec![*from, *to], false),

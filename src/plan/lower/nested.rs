@@ -111,7 +111,7 @@ impl Lowering<'_> {
 }
 
 /// Only a `try` may bind its own slots, or it could not leave them missing.
-pub(super) fn wait_for_optionals(clauses: &mut Pattern) {
+pub(in crate::plan) fn wait_for_optionals(clauses: &mut Pattern) {
     let is_try = |clause: &Clause| matches!(clause.atom, Atom::Try(_));
     let mut optional: HashSet<Slot> = HashSet::default();
     for clause in clauses.iter_mut().filter(|clause| is_try(clause)) {

@@ -213,10 +213,7 @@ impl<'a, 'q> Search<'a, 'q> {
         let (setting, parts) = (setting.after(&fragment), self.split(clauses));
         let planned: Option<Vec<_>> = with_stack(|| {
             let plan = |part: Vec<&Clause>| {
-                Some((
-                    part.iter().any(|clause| clause.guarded || clause.recursive),
-                    self.part(&part, setting)?,
-                ))
+                Some((part.iter().any(|clause| clause.guarded), self.part(&part, setting)?))
             };
             parts.into_iter().map(plan).collect()
         });

@@ -8,6 +8,7 @@ use crate::plan::condition::Condition;
 use crate::plan::estimate::price;
 use crate::plan::expression::Term;
 use crate::plan::pattern::{Atom, Call, Callee, Clause, Pattern};
+use crate::plan::stage::Function;
 use crate::plan::step::{Cases, Equals, Operation, Steps, Summary};
 use crate::value::Builtin;
 
@@ -15,6 +16,8 @@ use crate::value::Builtin;
 const RECURSIVE_FANOUT: f64 = 20.0;
 /// Likewise the items of a list.
 const LIST_FANOUT: f64 = 5.0;
+/// What a call must cost, in about nanoseconds, for other threads to be of help with it.
+const COSTLY_CALL: f64 = 200_000.0;
 
 impl Search<'_, '_> {
     pub(super) fn whole_clause(&mut self, clause: &Clause, setting: Setting) -> Option<Move> {
@@ -24,7 +27,7 @@ impl Search<'_, '_> {
                     (Operation::Enumerate { slot: *slot, words: words.clone() }, words.len() as f64);
                 (Fragment::of(operation, vec![*slot], count * price::PRODUCE, count), true)
             }
-            Atom::Call(call) => self.call(call, clause),
+            Atom::Call(call) => self.call(call, setting),
             Atom::Or { branches, disjoint } => {
                 (self.disjunction(branches, *disjoint, clause, setting)?, true)
             }
@@ -54,10 +57,10 @@ impl Search<'_, '_> {
         Some(Move { may_multiply, handicap, ..Move::new(fragment, vec![clause.id]) })
     }
 
-    fn call(&mut self, call: &Call, clause: &Clause) -> (Fragment, bool) {
+    fn call(&mut self, call: &Call, setting: Setting) -> (Fragment, bool) {
         let planned = match call.callee {
             Callee::Function(id) => self.functions[id.0].as_ref(),
-            Callee::Metadata(..) | Callee::Values { .. } => None,
+            _ => None,
         };
         let (cost, rows, single) = match planned {
             Some(function) if function.cycle.is_none() => {
@@ -81,8 +84,10 @@ impl Search<'_, '_> {
         // A function without parameters runs once for all the rows.
         let cost = if call.arguments.is_empty() { price::HASH } else { price::CALL + cost }
             + fanout * price::PRODUCE;
-        let operation =
-            if clause.recursive { Operation::Suspend(call.clone()) } else { Operation::Call(call.clone()) };
+        // One costly call is better spread over the threads than left to the thread whose rows come first.
+        let is_costly = |function: &Function| function.cost > COSTLY_CALL.max(setting.rows * price::CALL);
+        let gathers = call.gathers && planned.is_some_and(|function| function.gathers || is_costly(function));
+        let operation = Operation::Call(Call { gathers, ..call.clone() });
         (Fragment::of(operation, binds, cost, fanout), !single)
     }
 

@@ -44,7 +44,6 @@ impl Search<'_, '_> {
             || clauses.iter().flat_map(|clause| &clause.slots).copied().filter(|&slot| !self.is_bound(slot));
         let nested = clauses.iter().any(|clause| matches!(clause.atom, Atom::Or { .. } | Atom::Try(_)));
         if setting.depth >= DEEPEST
-            || clauses.iter().any(|clause| clause.recursive)
             || unbound().any(|slot| setting.needs.get(&slot) == Some(&Need::Kept))
             || (unbound().next().is_none() && !nested)
         {

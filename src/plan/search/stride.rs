@@ -40,7 +40,7 @@ impl Search<'_, '_> {
             let mut next = self.take_free(&mut frontier, setting);
             if frontier.len() == waiting {
                 let unguarded: Vec<&Clause> =
-                    frontier.iter().copied().filter(|clause| !clause.guarded && !clause.recursive).collect();
+                    frontier.iter().copied().filter(|clause| !clause.guarded).collect();
                 let moves = self.moves(&unguarded, setting).into_iter();
                 let Some(best) = moves.min_by(|a, b| a.promise().total_cmp(&b.promise())) else { break };
                 frontier.retain(|clause| !best.clauses.contains(&clause.id));

@@ -6,7 +6,7 @@ use super::pattern::Place;
 use super::schema::NODE;
 use super::{Domain, Generator, Scope, Variable};
 use crate::model::{Kind, Value, ValueType, Verb};
-use crate::query::{Comparator, Expression, Function, Pattern, Relation, Stage, Var};
+use crate::query::{Comparator, Expression, Function, Pattern, Query, Reducer, Relation, Stage, Var};
 
 /// What the functions of one cycle have in common. Each relates a start node to an end node.
 #[derive(Clone)]
@@ -18,6 +18,8 @@ struct Cycle {
     takes_budget: bool,
     /// Whether a result sums something along the way.
     gives_total: bool,
+    /// Whether only the least or the greatest total is kept.
+    best: Option<fn(Var) -> Reducer>,
 }
 
 fn integer(integer: i64) -> Expression {
@@ -37,12 +39,37 @@ impl Generator<'_> {
             let function = self.persist(Self::plain_function);
             return self.functions.extend(function);
         }
-        let first = self.functions.len();
+        self.add_cycle();
+    }
+
+    /// A query that does little but call a new cycle.
+    pub fn recursive_read(&mut self) -> Query {
+        let (stored, mut scope) = (self.functions.len(), Scope::new());
+        self.add_cycle();
+        let mut stages = Vec::new();
+        for _ in 0..1 + usize::from(self.one_in(4)) {
+            let number = self.rng.usize(stored..self.functions.len());
+            let mut patterns = self.persist(|this| this.call_of(number, &mut scope)).unwrap_or_default();
+            if self.rng.bool() {
+                patterns.extend(self.conjunction(&mut scope, 1, Place { depth: 1, allows_try: false }));
+            }
+            stages.push(Stage::Match(patterns));
+        }
+        if self.one_in(3) {
+            stages.extend(self.later_stage(&mut scope));
+        }
+        Query { functions: self.functions.split_off(stored), stages, ..Query::default() }
+    }
+
+    fn add_cycle(&mut self) {
+        let (first, gives_total) = (self.functions.len(), self.rng.bool());
+        let best: fn(Var) -> Reducer = if self.rng.bool() { Reducer::Min } else { Reducer::Max };
         let cycle = Cycle {
             functions: first..first + 1 + usize::from(self.one_in(3)),
             takes_start: !self.one_in(3),
             takes_budget: self.one_in(6),
-            gives_total: self.one_in(3),
+            gives_total,
+            best: (gives_total && self.rng.bool()).then_some(best),
         };
         let functions: Vec<_> = cycle.functions.clone().map(|_| self.recursive_function(&cycle)).collect();
         self.functions.extend(functions);
@@ -50,6 +77,10 @@ impl Generator<'_> {
 
     pub(super) fn call(&mut self, scope: &mut Scope) -> Option<Vec<Pattern>> {
         let number = self.pick(0..self.functions.len())?;
+        self.call_of(number, scope)
+    }
+
+    fn call_of(&mut self, number: usize, scope: &mut Scope) -> Option<Vec<Pattern>> {
         let function = self.functions[number].clone();
         let (mut patterns, mut arguments) = (Vec::new(), Vec::new());
         for (_, name) in &function.parameters {
@@ -138,6 +169,19 @@ impl Generator<'_> {
         let branches =
             paths.map(|hops| self.path(cycle, hops, scope.clone(), [start, end, budget, total])).collect();
 
+        let mut body = vec![Stage::Match(vec![Pattern::Or(branches)])];
+        if self.one_in(5) {
+            body.push(Stage::Match(self.conjunction(&mut scope, 1, Place { depth: 1, allows_try: true })));
+            body.retain(|stage| !matches!(stage, Stage::Match(patterns) if patterns.is_empty()));
+        }
+        // In a longer cycle, a function may pass the best totals on as they are.
+        let mut total = total;
+        if let Some(best) = cycle.best.filter(|_| cycle.functions.len() == 1 || !self.one_in(4)) {
+            let groups = [(!cycle.takes_start).then_some(start), Some(end)].into_iter().flatten().collect();
+            let output = self.declare(&mut Scope::new(), Domain::Value(ValueType::Integer));
+            body.push(Stage::Reduce(vec![(output, best(std::mem::replace(&mut total, output)))], groups));
+        }
+
         let node = |var| (var, self.schema.types[NODE].name.clone());
         let count = |var| (var, ValueType::Integer.to_string());
         let parameters = [cycle.takes_start.then(|| node(start)), cycle.takes_budget.then(|| count(budget))];
@@ -149,7 +193,7 @@ impl Generator<'_> {
         Function {
             parameters: parameters.into_iter().flatten().collect(),
             results: results.into_iter().flatten().collect(),
-            body: vec![Stage::Match(vec![Pattern::Or(branches)])],
+            body,
             is_stream: true,
             cycle: Some(cycle.functions.start),
         }
@@ -164,7 +208,9 @@ impl Generator<'_> {
         [start, end, budget, total]: [Var; 4],
     ) -> Vec<Pattern> {
         let mut patterns = Vec::new();
-        let mut sum = integer(self.rng.i64(1..3));
+        // A longer path is never better, so the best totals are reached.
+        let rises = cycle.best.is_some_and(|best| matches!(best(total), Reducer::Max(_)));
+        let mut sum = integer(self.rng.i64(1..4) * if rises { -1 } else { 1 });
         let mut at = start;
         for (position, &is_call) in hops.iter().enumerate() {
             let next = if position + 1 == hops.len() { end } else { self.node(&mut scope) };
@@ -198,7 +244,15 @@ impl Generator<'_> {
             patterns.extend((from != at).then_some(Pattern::Is(from, at)));
             at = next;
         }
-        if cycle.gives_total && self.rng.bool() {
+        if cycle.best.is_some() {
+            let sum = if self.one_in(5) { Expression::Times(sum.into(), 2) } else { sum };
+            patterns.push(Pattern::Let(total, sum));
+            let (comparator, bound) = if rises { (Comparator::Greater, -7) } else { (Comparator::Less, 7) };
+            patterns.extend(
+                self.one_in(3)
+                    .then(|| Pattern::Compare(Expression::Variable(total), comparator, integer(bound))),
+            );
+        } else if cycle.gives_total && self.rng.bool() {
             patterns.push(Pattern::Let(total, Expression::Modulo(sum.into(), 3)));
         } else if cycle.gives_total {
             patterns.push(Pattern::Let(total, sum));
