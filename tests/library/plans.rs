@@ -126,3 +126,53 @@ fn a_pattern_of_thousands_of_joins_runs() {
     let query = format!("match $p0 has id 5, has rank $r0; {hops} $p1000 has id $n; select $n;");
     assert_eq!(answer_and_work(&ring(), &query).0, 1_005);
 }
+
+/// The plan's steps, each with its estimated and its actual rows.
+fn steps(db: &Database, query: &str) -> Vec<(f64, f64, String)> {
+    let mut answers = db.run(Query::new(query).profile(true)).unwrap();
+    answers.by_ref().for_each(|answer| drop(answer.unwrap()));
+    let step = |line: &str| {
+        let words: Vec<&str> = line.split_whitespace().collect();
+        Some((words.first()?.parse().ok()?, words.get(1)?.parse().ok()?, words[3..].join(" ")))
+    };
+    answers.profile().unwrap().lines().filter_map(step).collect()
+}
+
+/// Each item has a size, which is mostly small, and one of ten tags.
+fn items() -> Database {
+    let db = Database::in_memory();
+    db.run(
+        "define attribute size, value integer; attribute tag, value string;
+         entity item, owns size @card(0..), owns tag;",
+    )
+    .unwrap();
+    let insert = "given $size: integer, $tag: string; insert $i isa item, has size == $size, has tag == $tag;";
+    db.run(Query::new(insert).given((1..=400_000i64).map(|n| (400_000 / n, format!("t{}", n % 10))))).unwrap();
+    db
+}
+
+#[test]
+fn a_range_is_estimated_from_the_values_and_planned_alike_however_it_is_written() {
+    let db = items();
+    for (least, rows) in [(2, 200_000.0), (10, 40_000.0)] {
+        let inline = steps(&db, &format!("match $i has size >= {least}, has tag $t; reduce $n = count groupby $t;"));
+        let named = steps(&db, &format!("match $i has size $s, has tag $t; $s >= {least}; reduce $n = count groupby $t;"));
+        let shape = |steps: &[(f64, f64, String)]| Vec::from_iter(steps.iter().map(|step| (step.0, step.1)));
+        assert_eq!(shape(&inline), shape(&named), "{inline:?}");
+        let (estimated, actual, _) = inline[inline.len() - 2];
+        assert!(actual == rows && (0.8..1.25).contains(&(estimated / actual)), "{inline:?}");
+    }
+
+    // The plan relied on each item having one size.
+    let count = "match $i has size >= 100000; reduce $n = count;";
+    assert_eq!(answer_and_work(&db, count).0, 4);
+    db.run("match $i isa item, has size 400000; insert $i has size 500000;").unwrap();
+    assert_eq!(answer_and_work(&db, count).0, 4);
+}
+
+#[test]
+fn an_or_across_a_join_filters_each_side_first() {
+    let query = "match knows (source: $a, target: $b); $a has id $x; $b has rank $y;
+                 { $x == 5; $y > 1992; } or { $x == 9; $y < 1988; }; reduce $n = count;";
+    assert_eq!(answer_and_work(&ring(), query), (2, 6));
+}
