@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::plan::condition::Condition;
 use crate::plan::expression::Expression;
 use crate::plan::with_stack;
-use crate::simd::Simd;
+use crate::simd::{Simd, prefetch};
 use crate::value::{Comparator, INLINE_FROM, Needle, Value, ValueType, Word};
 
 /// Fewer strings than this are tested sooner than a pattern is taken apart.
@@ -86,9 +86,37 @@ fn each_row(
         }
         _ => (0..batch.len()).map(test).collect::<Result<_>>()?,
     };
-    let mut mask = Mask::none(batch.len());
-    for (bits, results) in mask.bits_mut().iter_mut().zip(results.chunks(64)) {
-        *bits = results.iter().rev().fold(0, |bits, &holds| bits << 1 | u64::from(holds));
+    Ok(Mask::of_results(&results))
+}
+
+/// Runs a test of one string on each row.
+fn each_text(
+    text: &Expression,
+    batch: &Batch,
+    context: &Context,
+    test: impl Fn(&[u8]) -> bool,
+) -> Result<Mask> {
+    let codes = evaluate::words(text, ValueType::String, batch, context)?;
+    let bytes = |code| context.dictionary.bytes(ValueType::String, code);
+    let codes = match &codes {
+        Operand::Constant(code) if test(&bytes(*code)?) => return Ok(Mask::all(batch.len())),
+        Operand::Constant(_) => return Ok(Mask::none(batch.len())),
+        Operand::Column(codes) => codes,
+    };
+    let key = memo::key(text, ValueType::Boolean);
+    if let Some(results) = memo::remembered(key, codes, context, |row| Ok(test(&bytes(codes[row])?)))? {
+        return Ok(Mask::of_results(&results));
+    }
+    // The strings may lie anywhere. All of a group are asked for before any is read, so that the waits overlap.
+    let (mut mask, mut texts) = (Mask::none(codes.len()), Vec::with_capacity(64));
+    for (bits, codes) in mask.bits_mut().iter_mut().zip(codes.chunks(64)) {
+        for &code in codes {
+            let text = bytes(code)?;
+            prefetch(text.as_ptr());
+            prefetch(text.as_ptr_range().end);
+            texts.push(text);
+        }
+        *bits = texts.drain(..).enumerate().fold(0, |bits, (bit, text)| bits | u64::from(test(&text)) << bit);
     }
     Ok(mask)
 }
@@ -100,15 +128,13 @@ fn like(text: &Expression, pattern: &Regex, batch: &Batch, context: &Context) ->
             Ok(value.as_ref().and_then(Value::as_str).is_some_and(|text| pattern.is_match(text)))
         });
     }
-    let codes = evaluate::words(text, ValueType::String, batch, context)?;
-    let bytes = |row| context.dictionary.bytes(ValueType::String, codes.get(row));
     if batch.len() < FEW_STRINGS.min(context.batch_rows()) {
-        return each_row(&[text], batch, context, |row| {
-            Ok(str::from_utf8(&bytes(row)?).is_ok_and(|text| pattern.is_match(text)))
+        return each_text(text, batch, context, |text| {
+            str::from_utf8(text).is_ok_and(|text| pattern.is_match(text))
         });
     }
     let like = context.scratch(memo::key(text, ValueType::String), || Like::new(pattern));
-    each_row(&[text], batch, context, |row| Ok(like.matches(&bytes(row)?)))
+    each_text(text, batch, context, |text| like.matches(text))
 }
 
 /// The rows for which a comparison holds. Both sides are expressions of the plan.
@@ -140,8 +166,8 @@ pub(super) fn compare(
             if right.slots().is_empty()
                 && let Some(Value::String(part)) = value(right, 0)? =>
         {
-            let (codes, needle) = (codes(left)?, Needle::new(&part));
-            each_row(sides, batch, context, |row| Ok(needle.is_in(&text(&codes, row)?)))
+            let needle = Needle::new(&part);
+            each_text(left, batch, context, |text| needle.is_in(text))
         }
         _ => each_row(sides, batch, context, |row| {
             Ok(value(left, row)?

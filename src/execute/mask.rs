@@ -55,6 +55,15 @@ impl Mask {
         mask
     }
 
+    pub fn of_results(results: &[bool]) -> Self {
+        Self(
+            results
+                .chunks(64)
+                .map(|results| results.iter().rev().fold(0, |bits, &holds| bits << 1 | u64::from(holds)))
+                .collect(),
+        )
+    }
+
     pub fn bits_mut(&mut self) -> &mut [u64] {
         &mut self.0
     }

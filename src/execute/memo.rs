@@ -16,7 +16,7 @@ use crate::value::{ValueType, Word};
 /// Fewer rows than this are not worth a memo.
 const FEWEST_ROWS: usize = 8;
 /// A memo of this size shows whether values repeat.
-const TRIAL: usize = 4096;
+const TRIAL: usize = 1024;
 /// A larger memo would not stay in the cache.
 const LARGEST: usize = 1 << 16;
 
@@ -39,19 +39,29 @@ pub(super) fn map<T: Copy + Default + Send + 'static>(
     context: &Context,
     mut compute: impl FnMut(usize) -> Result<T>,
 ) -> Result<Vec<T>> {
-    let idle = (words.len() >= FEWEST_ROWS.min(context.batch_rows()))
-        .then(|| context.scratch(function, Mutex::<Vec<Memo<T>>>::default));
-    let mut results = vec![T::default(); words.len()];
-    let mut directly =
-        || results.iter_mut().enumerate().try_for_each(|(row, result)| compute(row).map(|it| *result = it));
-    let Some(idle) = idle else { return directly().map(|()| results) };
+    match remembered(function, words, context, &mut compute)? {
+        Some(results) => Ok(results),
+        None => (0..words.len()).map(compute).collect(),
+    }
+}
+
+/// Like [`map`], but gives nothing where a memo is of no use.
+pub(super) fn remembered<T: Copy + Default + Send + 'static>(
+    function: usize,
+    words: &[Word],
+    context: &Context,
+    mut compute: impl FnMut(usize) -> Result<T>,
+) -> Result<Option<Vec<T>>> {
+    if words.len() < FEWEST_ROWS.min(context.batch_rows()) {
+        return Ok(None);
+    }
+    let idle = context.scratch(function, Mutex::<Vec<Memo<T>>>::default);
     let new = || Memo { known: HashMap::default(), asked: 0, charge: context.job.budget.charge() };
     let mut memo = lock(&idle).pop().unwrap_or_else(new);
-    let repeats = memo.asked - memo.known.len();
-    if memo.known.len() >= TRIAL && repeats < memo.known.len() / 32 {
-        directly()?;
-    } else {
-        for (row, (word, result)) in words.iter().zip(&mut results).enumerate() {
+    let is_useful = memo.known.len() < TRIAL || memo.asked - memo.known.len() >= memo.known.len() / 32;
+    let mut results = is_useful.then(|| vec![T::default(); words.len()]);
+    if let Some(results) = &mut results {
+        for (row, (word, result)) in words.iter().zip(results).enumerate() {
             *result = match memo.known.get(word) {
                 Some(&known) => known,
                 None if memo.known.len() == LARGEST => compute(row)?,

@@ -22,6 +22,11 @@ pub(super) mod price {
     /// A look-up whose keys ascend, or whose index fits in the cache.
     pub const NEAR_LOOKUP: f64 = 2.0;
     pub const FAR_LOOKUP: f64 = 7.0;
+    /// One row of a column that is read in order, and one that is only tested, while still packed.
+    pub const READ: f64 = 0.7;
+    pub const SCAN: f64 = 0.3;
+    /// One pair of an index that the store does not hold. Later runs find it built, so this is only part of its cost.
+    pub const BUILD: f64 = 5.0;
     /// Starting on one row's lists, to intersect them.
     pub const INTERSECT: f64 = 25.0;
     /// One word of a list that is being intersected.
@@ -51,6 +56,18 @@ impl Size {
     /// The chance that a possible key and a possible value are a pair.
     pub fn density(self) -> f64 {
         (self.pairs / (self.key_domain * self.value_domain)).min(1.0)
+    }
+
+    /// Whether nearly every key has one value at most, as in a column.
+    pub fn is_column(self) -> bool {
+        self.pairs <= self.keys * 1.001
+    }
+
+    /// What it costs to read one of a column's values, if `rows` of them are read in order or at random.
+    pub fn read_price(self, rows: f64, is_in_order: bool) -> f64 {
+        // Each doubling beyond the nearest cache misses it more often.
+        let random = (1.2 + 0.8 * (self.key_domain / CACHED_KEYS).log2().max(0.0)).min(price::FAR_LOOKUP);
+        if is_in_order { random.min(price::READ + 0.1 * self.key_domain / rows) } else { random }
     }
 
     /// The mean length of the list of a possible key.
@@ -100,6 +117,14 @@ impl<'a> Statistics<'a> {
         // An earlier stage may fill a table that is empty now.
         let (key_domain, value_domain) = (key.domain.max(1.0), value.domain.max(1.0));
         Size { pairs: pairs.max(1.0), keys: key.keys.clamp(1.0, key_domain), key_domain, value_domain }
+    }
+
+    /// Whether the keys are an attribute's values, and the store has no index that leads from them to their owners.
+    pub fn lacks_index(&self, index: IndexId, catalogue: &Catalogue) -> bool {
+        let Edges::Stored(tables) = &*catalogue.get(index.edges).edges else { return false };
+        tables.iter().any(|&key| {
+            matches!(key, TableKey::Has { .. }) && !self.version.table(key).is_indexed(index.direction)
+        })
     }
 
     /// Whether it is certain that no key of an index has two values.

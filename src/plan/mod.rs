@@ -116,7 +116,7 @@ struct Attempt {
     counted: Catalogue,
     /// The literals that can be tried on samples.
     tried: Vec<LiteralId>,
-    has_tests: bool,
+    wants_samples: bool,
 }
 
 impl Plan {
@@ -135,7 +135,7 @@ impl Plan {
                 stamps.extend(tables().map(|(key, table)| (key, table.stamp())));
             }
         }
-        let samples = first.has_tests && is_dearer(WORTH_SAMPLING);
+        let samples = first.wants_samples && is_dearer(WORTH_SAMPLING);
         if simple.is_empty() && !samples {
             return Ok(first.plan);
         }
@@ -201,8 +201,8 @@ impl Plan {
             single_valued: planner.statistics.single_valued.into_iter().collect(),
             made_for: Vec::new(),
         };
-        let Selectivity { tried, has_tests, .. } = planner.lowering.selectivity;
-        Ok(Attempt { plan, cost, counted: planner.lowering.counted, tried, has_tests })
+        let Selectivity { tried, wants_samples, .. } = planner.lowering.selectivity;
+        Ok(Attempt { plan, cost, counted: planner.lowering.counted, tried, wants_samples })
     }
 
     /// Whether the plan is still right, and the sizes that it was made for are about right.

@@ -13,7 +13,7 @@ use super::step::{Nested, Operation, Step};
 use super::{Planner, terms};
 use crate::analyse::checked::{self, Action, Conjunction, Var, WriteBlock};
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::ValueType;
+use crate::value::{Reducer, ValueType};
 
 /// What a pipeline starts from.
 #[derive(Clone, Copy)]
@@ -135,6 +135,7 @@ impl Planner<'_> {
             Action::Limit(count) => Work::Limit(*count),
             Action::Reduce { groups, reductions } => {
                 let mut reduce = self.reduce(groups, reductions);
+                self.split_count_distinct(&mut reduce, around, draft);
                 terms::widen(&mut draft.steps, &mut reduce, &mut self.lowering.slots);
                 Work::Reduce(reduce)
             }
@@ -284,6 +285,23 @@ impl Planner<'_> {
             span: reduction.span,
         };
         Reduce { groups, reductions: reductions.iter().map(lower).collect() }
+    }
+
+    /// A lone `count(distinct $x)` is a `distinct` and a `count`, which all threads share however few the groups are.
+    fn split_count_distinct(&mut self, reduce: &mut Reduce, around: Around, draft: &mut Draft) {
+        let [reduction @ Reduction { reducer: Reducer::CountDistinct, .. }] = &mut reduce.reductions[..]
+        else {
+            return;
+        };
+        let slots: BTreeSet<Slot> =
+            slots_of(reduce.groups.iter().chain(&reduction.input)).into_iter().collect();
+        (reduction.reducer, reduction.input) =
+            (Reducer::Count, reduction.input.filter(|input| input.tag.is_some()));
+        trace(draft);
+        let carried = self.carried(around.demand_before, draft);
+        self.close_steps(draft, carried);
+        let work = Work::Distinct { slots: slots.into_iter().collect(), streams: false };
+        self.push(work, Around { demand: around.demand_before, ..around }, draft);
     }
 
     fn wrap(&mut self, fragment: Fragment, operation: fn(Nested) -> Operation) -> Fragment {

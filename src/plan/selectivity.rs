@@ -6,6 +6,7 @@
 use foldhash::HashMap;
 
 use super::condition::Condition;
+use super::estimate::CACHED_KEYS;
 use super::expression::{Expression, Term};
 use super::slot::Slot;
 use super::with_stack;
@@ -19,6 +20,9 @@ const SAMPLE: usize = 1024;
 /// How many different pooled values are, as each is a read from another part of the pool.
 const POOLED_SAMPLE: usize = 256;
 
+/// How many of a role's players show whether they are in order.
+const ORDER_SAMPLE: usize = 64;
+
 /// Some of an attribute's values, each with the number of times that it came up.
 type Sample = Vec<(Value, usize)>;
 
@@ -29,8 +33,8 @@ pub(super) struct Selectivity<'a> {
     /// The tables from which each attribute's slot is bound.
     sources: HashMap<Slot, (Vec<TableKey>, ValueType)>,
     samples: HashMap<Slot, Option<Sample>>,
-    /// Whether some condition could be tried on a sample.
-    pub has_tests: bool,
+    /// Whether a sample could tell anything.
+    pub wants_samples: bool,
     /// The literals that estimates rest on.
     pub tried: Vec<LiteralId>,
 }
@@ -42,7 +46,7 @@ impl<'a> Selectivity<'a> {
             literals,
             sources: HashMap::default(),
             samples: HashMap::default(),
-            has_tests: false,
+            wants_samples: false,
             tried: Vec::new(),
         }
     }
@@ -90,7 +94,7 @@ impl<'a> Selectivity<'a> {
         if is_equality && tables.iter().all(|&key| self.is_nearly_unique(key)) {
             return None;
         }
-        self.has_tests = true;
+        self.wants_samples = true;
         let literals = self.literals?;
         self.tried.extend(condition.expressions().into_iter().flat_map(Expression::literals));
         // Damage is for the run to report, if it reads that far.
@@ -105,6 +109,17 @@ impl<'a> Selectivity<'a> {
         // A few hits, or none, say little more than that the values are rare.
         let seen = (passed as f64).max(0.5) / all as f64;
         Some(if is_equality && passed <= 2 { seen.min(self.distinct(slot)?.recip()) } else { seen })
+    }
+
+    /// Whether a role's players ascend with their relations, as when lines are loaded order by order.
+    pub fn is_clustered(&mut self, key: TableKey) -> bool {
+        let table = self.version.table(key);
+        self.wants_samples |= table.len() > CACHED_KEYS as usize;
+        if self.literals.is_none() || table.len() <= CACHED_KEYS as usize {
+            return false;
+        }
+        let sample = table.sample(ORDER_SAMPLE).unwrap_or_default();
+        16 * sample.windows(2).filter(|pair| pair[0] > pair[1]).count() < sample.len()
     }
 
     pub fn is_sampled(&self, slot: Slot) -> bool {

@@ -5,8 +5,8 @@
 
 use super::sum::{BinarySum, ExactSum};
 use super::{
-    Decimal, Value, ValueType, Word, double_to_word, evaluation_error, integer_to_word, word_to_double,
-    word_to_integer,
+    DECIMAL_SCALE, Decimal, Value, ValueType, Word, double_to_word, evaluation_error, integer_to_word,
+    word_to_double, word_to_integer,
 };
 use crate::error::{Error, Result};
 
@@ -99,9 +99,9 @@ enum State {
         word: Option<Word>,
         value: Option<Value>,
     },
-    /// The word of every integer or double, with its weight.
+    /// The word of every number, with its weight.
     AllWords(Vec<(Word, u64)>),
-    /// Every decimal, with its weight.
+    /// Every decimal, with its weight, once one of them does not lie in a word.
     AllDecimals(Vec<(Decimal, u64)>),
 }
 
@@ -114,7 +114,6 @@ impl Accumulator {
             (Reducer::Sum | Reducer::Mean, _) => State::Exact(ExactSum::default()),
             (Reducer::Std, _) => State::Moments { sum: BinarySum::default(), squares: Box::default() },
             (Reducer::Min | Reducer::Max, _) => State::Extreme { word: None, value: None },
-            (Reducer::Median | Reducer::Quantile(_), ValueType::Decimal) => State::AllDecimals(Vec::new()),
             (Reducer::Median | Reducer::Quantile(_), _) => State::AllWords(Vec::new()),
         };
         Self { reducer, input, count: 0, state }
@@ -149,12 +148,30 @@ impl Accumulator {
         self.add_rows(weight)
     }
 
+    /// Adds some doubles, given as terms that make up their sum and the sum of their squares. A term is an integer
+    /// and the power of two that it counts.
+    pub(crate) fn add_sums(
+        &mut self,
+        rows: u64,
+        terms: impl Iterator<Item = (i64, i32)>,
+        square_terms: impl Iterator<Item = (i64, i32)>,
+    ) -> Result<()> {
+        if let State::Doubles(sum) | State::Moments { sum, .. } = &mut self.state {
+            terms.for_each(|term| sum.add_multiple(term));
+        }
+        if let State::Moments { squares, .. } = &mut self.state {
+            square_terms.for_each(|term| squares.add_multiple(term));
+        }
+        self.add_rows(rows)
+    }
+
     /// Adds a value that casts to the input type.
     pub(crate) fn add(&mut self, value: &Value, weight: u64) -> Result<()> {
         if weight == 0 {
             return Ok(());
         }
         self.add_rows(weight)?;
+        self.unpack_decimals();
         let reducer = self.reducer;
         let refused = || evaluation_error(format!("`{}` cannot take {}", reducer.name(), value.abridged()));
         let double = || value.to_double().ok_or_else(refused);
@@ -180,8 +197,19 @@ impl Accumulator {
         Ok(())
     }
 
+    fn unpack_decimals(&mut self) {
+        if let (State::AllWords(all), ValueType::Decimal) = (&self.state, self.input) {
+            self.state =
+                State::AllDecimals(all.iter().map(|&(word, weight)| (decimal_in(word), weight)).collect());
+        }
+    }
+
     /// Takes in another accumulator of the same reducer and input type.
-    pub(crate) fn merge(&mut self, other: Self) -> Result<()> {
+    pub(crate) fn merge(&mut self, mut other: Self) -> Result<()> {
+        if matches!((&self.state, &other.state), (State::AllDecimals(_), _) | (_, State::AllDecimals(_))) {
+            self.unpack_decimals();
+            other.unpack_decimals();
+        }
         self.add_rows(other.count)?;
         match (&mut self.state, other.state) {
             (State::Exact(sum), State::Exact(other)) => sum.merge(other),
@@ -230,6 +258,10 @@ impl Accumulator {
                 let (neighbours, share) = neighbours(&mut all, count, fraction);
                 between(neighbours.map(|word| word_to_integer(word).into()), share)
                     .map(|exact| exact.to_f64().into())
+            }
+            State::AllWords(mut all) if input == ValueType::Decimal => {
+                let (neighbours, share) = neighbours(&mut all, count, fraction);
+                between(neighbours.map(decimal_in), share).map(Value::from)
             }
             State::AllWords(mut all) => {
                 let (neighbours, share) = neighbours(&mut all, count, fraction);
@@ -281,6 +313,10 @@ fn neighbours<T: Copy + Ord>(all: &mut [(T, u64)], count: u64, fraction: Decimal
     let (rank, share) = ((point / one) as u64, (point % one) as u64);
     let low = select(all, rank);
     ([low, if share == 0 { low } else { select(all, rank + 1) }], share)
+}
+
+fn decimal_in(word: Word) -> Decimal {
+    Decimal::from_scaled(word_to_integer(word), DECIMAL_SCALE)
 }
 
 fn between([low, high]: [Decimal; 2], share: u64) -> Option<Decimal> {

@@ -78,6 +78,11 @@ impl BinarySum {
         self.add_scaled(square as i64 & ((1 << 53) - 1), 2 * exponent, weight);
     }
 
+    /// Adds an integer times a power of two.
+    pub(super) fn add_multiple(&mut self, (integer, exponent): (i64, i32)) {
+        self.add_at(exponent.div_euclid(DIGIT), i128::from(integer) << exponent.rem_euclid(DIGIT));
+    }
+
     pub(super) fn merge(&mut self, other: &Self) {
         other.digits.iter().zip(other.lowest..).for_each(|(&term, place)| self.add_at(place, term));
     }

@@ -146,8 +146,10 @@ fn items() -> Database {
          entity item, owns size @card(0..), owns tag;",
     )
     .unwrap();
-    let insert = "given $size: integer, $tag: string; insert $i isa item, has size == $size, has tag == $tag;";
-    db.run(Query::new(insert).given((1..=400_000i64).map(|n| (400_000 / n, format!("t{}", n % 10))))).unwrap();
+    let insert =
+        "given $size: integer, $tag: string; insert $i isa item, has size == $size, has tag == $tag;";
+    db.run(Query::new(insert).given((1..=400_000i64).map(|n| (400_000 / n, format!("t{}", n % 10)))))
+        .unwrap();
     db
 }
 
@@ -155,8 +157,12 @@ fn items() -> Database {
 fn a_range_is_estimated_from_the_values_and_planned_alike_however_it_is_written() {
     let db = items();
     for (least, rows) in [(2, 200_000.0), (10, 40_000.0)] {
-        let inline = steps(&db, &format!("match $i has size >= {least}, has tag $t; reduce $n = count groupby $t;"));
-        let named = steps(&db, &format!("match $i has size $s, has tag $t; $s >= {least}; reduce $n = count groupby $t;"));
+        let inline =
+            steps(&db, &format!("match $i has size >= {least}, has tag $t; reduce $n = count groupby $t;"));
+        let named = steps(
+            &db,
+            &format!("match $i has size $s, has tag $t; $s >= {least}; reduce $n = count groupby $t;"),
+        );
         let shape = |steps: &[(f64, f64, String)]| Vec::from_iter(steps.iter().map(|step| (step.0, step.1)));
         assert_eq!(shape(&inline), shape(&named), "{inline:?}");
         let (estimated, actual, _) = inline[inline.len() - 2];

@@ -213,6 +213,36 @@ fn products_with_more_digits_than_a_word_holds_are_summed_and_compared_exactly()
 }
 
 #[test]
+fn doubles_are_summed_exactly_in_a_batch_as_they_are_one_by_one() {
+    let mut rng = Rng::with_seed(8);
+    // The doubles lie within so many powers of two, above a least one.
+    for (least, spread) in [(0, 1), (-20, 40), (-30, 60), (-1070, 20), (280, 30), (-200, 400)] {
+        let mut double =
+            || (rng.f64() - 0.3) * 2f64.powi(least / 2) * 2f64.powi(least / 2 + rng.i32(0..spread));
+        let rows: Vec<(Value, Value)> = (0..600).map(|row| (double().into(), (row % 3).into())).collect();
+        for reducer in ["sum", "mean", "std"] {
+            let query = format!("given $x: double, $y: integer; reduce $z = {reducer}($x) groupby $y;");
+            // The last of these has batches too small to be summed as wholes.
+            let results: Vec<_> = databases().map(|db| column(&db, &query, &rows).unwrap()).collect();
+            assert!(results.iter().all(|found| *found == results[5]), "{query} {results:?}");
+        }
+    }
+}
+
+#[test]
+fn the_median_of_decimals_is_exact_whether_or_not_they_lie_in_words() {
+    for odd in [None, Some(0), Some(250), Some(499)] {
+        let units = |n: i128| (n * 7 % 500) * MILLIONTH + i128::from(odd == Some(n * 7 % 500)) * 2;
+        let rows: Vec<_> = (0..500).map(|n| (decimal(units(n)).unwrap(), 0.into())).collect();
+        let median = decimal(499 * MILLIONTH / 2 + i128::from(odd == Some(250))).unwrap();
+        for db in databases() {
+            let query = "given $x: decimal, $y: integer; reduce $z = median($x);";
+            assert_eq!(column(&db, query, &rows), Some(vec![median.clone()]));
+        }
+    }
+}
+
+#[test]
 fn a_sum_may_leave_its_range_on_the_way_but_not_end_outside_it() {
     let row = |x: i64| (Value::from(x), Value::from(0));
     let query = "given $x: integer, $y: integer; reduce $z = sum($x) groupby $y;";

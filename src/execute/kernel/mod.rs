@@ -92,7 +92,7 @@ pub(super) fn kernel<'a>(
     })
 }
 
-fn widen(from: ValueType, to: ValueType, words: &Operand, loops: Loops) -> Option<Vec<Word>> {
+pub(super) fn widen(from: ValueType, to: ValueType, words: &Operand, loops: Loops) -> Option<Vec<Word>> {
     use ValueType::{Date, Datetime, Decimal, Double, Integer};
     const DAY_NANOS: i64 = 86_400_000_000_000;
     match (from, to) {

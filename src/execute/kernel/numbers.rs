@@ -22,13 +22,13 @@ pub(in crate::execute) fn fits(number: i64, bits: u32) -> bool {
 
 /// Exact for a number that fits 51 bits.
 #[inline(always)]
-fn to_double(number: i64) -> f64 {
+pub(in crate::execute) fn to_double(number: i64) -> f64 {
     f64::from_bits(ROUNDER.to_bits().wrapping_add_signed(number)) - ROUNDER
 }
 
 /// The nearest integer, if the result fits 50 bits.
 #[inline(always)]
-fn to_integer(double: f64) -> i64 {
+pub(in crate::execute) fn to_integer(double: f64) -> i64 {
     (double + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()) as i64
 }
 

@@ -125,7 +125,12 @@ impl Lowering<'_> {
                 let sets = entry.roles.iter().map(|id| (*id, tables(&mut [id].into_iter()))).collect();
                 self.edge_by_type(sets, role, [from, to], &mut builder.clauses);
             } else {
-                self.edge(tables(&mut entry.roles.iter()), from, to, &mut builder.clauses);
+                let edges = tables(&mut entry.roles.iter());
+                if matches!(&edges, Edges::Stored(tables) if tables.len() == 1 && self.selectivity.is_clustered(tables[0]))
+                {
+                    self.clustered_by.entry(from).or_insert(to);
+                }
+                self.edge(edges, from, to, &mut builder.clauses);
             }
             role_slots.push(role);
         }

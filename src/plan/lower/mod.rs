@@ -40,6 +40,8 @@ pub(super) struct Lowering<'a> {
     pub selectivity: Selectivity<'a>,
     /// The entity and relation types that a slot can hold, for estimates.
     pub object_types: HashMap<Slot, TypeSet>,
+    /// For a relation, a player that ascends with it. Rows in the order of one are in the order of both.
+    pub clustered_by: HashMap<Slot, Slot>,
     /// The call cycle of the function being lowered.
     pub cycle: Option<usize>,
     /// Whether a function's equal results count once, as they do in a query's own `match`.
@@ -99,6 +101,7 @@ impl<'a> Lowering<'a> {
             catalogue: Catalogue::default(),
             selectivity,
             object_types: HashMap::default(),
+            clustered_by: HashMap::default(),
             cycle: None,
             distinct_calls: true,
             is_limited: false,

@@ -158,9 +158,18 @@ impl Search<'_, '_> {
     }
 
     pub(super) fn lookup_price(&mut self, list: List, setting: Setting) -> f64 {
-        let near = setting.lead.is_some_and(|lead| lead.key == list.key)
-            || self.size(list.index).key_domain < CACHED_KEYS;
-        if near { price::NEAR_LOOKUP } else { price::FAR_LOOKUP }
+        let (size, is_in_order) = (self.size(list.index), setting.order == Some(self.cluster(list.key)));
+        let built = if self.lacks_index(list.index) {
+            size.pairs * price::BUILD / setting.rows.max(1.0)
+        } else {
+            0.0
+        };
+        built
+            + match size.is_column() {
+                true => size.read_price(setting.rows, is_in_order),
+                false if is_in_order || size.key_domain < CACHED_KEYS => price::NEAR_LOOKUP,
+                false => price::FAR_LOOKUP,
+            }
     }
 }
 

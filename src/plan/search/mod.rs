@@ -67,8 +67,10 @@ struct Setting<'a> {
     goal: Goal,
     /// The estimated rows that come in.
     rows: f64,
-    /// The list whose keys were scanned: those rows are sorted by its key, and have a word in it.
+    /// The list whose keys were scanned, so that every row has a word in it.
     lead: Option<List>,
+    /// The slot in whose order the rows come.
+    order: Option<Slot>,
     /// How many summaries enclose the clauses.
     depth: usize,
 }
@@ -139,6 +141,7 @@ struct Problem {
     bound: Vec<Slot>,
     goal: Goal,
     magnitude: i32,
+    order: Option<Slot>,
     lead: Option<List>,
 }
 
@@ -185,8 +188,10 @@ impl<'a, 'q> Search<'a, 'q> {
     ) -> Option<Fragment> {
         self.bound.extend(bound);
         let needs = &self.with_determined(clauses, needs.clone());
-        let mut planned =
-            self.pattern(clauses.iter().collect(), Setting { needs, goal, rows, lead: None, depth: 0 })?;
+        let mut planned = self.pattern(
+            clauses.iter().collect(),
+            Setting { needs, goal, rows, lead: None, order: None, depth: 0 },
+        )?;
         constants::bind_late(&mut planned.steps);
         Some(planned)
     }
@@ -238,6 +243,9 @@ impl<'a, 'q> Search<'a, 'q> {
         let problem = Problem {
             clauses: clauses.iter().map(|clause| clause.id).collect(),
             lead: setting.lead.filter(|lead| bound.contains(&lead.key)),
+            order: setting.order.filter(|&order| {
+                clauses.iter().flat_map(|clause| &clause.slots).any(|&slot| self.cluster(slot) == order)
+            }),
             bound,
             goal: setting.goal,
             magnitude: (setting.rows.max(1.0).log2() / 2.0) as i32,
@@ -291,6 +299,7 @@ impl<'a, 'q> Search<'a, 'q> {
         let rest = Setting {
             goal: if wraps { Goal::Repeats } else { setting.goal },
             lead: made.lead.or(setting.lead),
+            order: made.order.map(|slot| self.cluster(slot)).or(setting.order),
             ..setting.after(&fragment)
         };
         if repeats && !made.marks_repeats && setting.goal != Goal::Set {
@@ -362,6 +371,15 @@ impl<'a, 'q> Search<'a, 'q> {
             None if setting.lead == Some(list) => Size { key_domain: size.keys, ..size },
             None => size,
         }
+    }
+
+    /// One slot that stands for all those that ascend together.
+    fn cluster(&self, slot: Slot) -> Slot {
+        self.lowering.clustered_by.get(&slot).copied().unwrap_or(slot)
+    }
+
+    fn lacks_index(&self, index: IndexId) -> bool {
+        self.statistics.lacks_index(index, &self.lowering.catalogue)
     }
 
     fn size(&mut self, index: IndexId) -> Size {

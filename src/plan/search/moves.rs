@@ -17,6 +17,9 @@ use crate::value::{Comparator, ValueType};
 /// With more rows than this, a whole index is scanned for each only if nothing else can be done.
 const FEW_ROWS: f64 = 16.0;
 
+/// An estimate of no more rows than this is taken for one row.
+const ONE_ROW: f64 = 1.01;
+
 /// One choice of what to do next.
 pub(super) struct Move {
     pub fragment: Fragment,
@@ -30,6 +33,8 @@ pub(super) struct Move {
     pub repeat_share: f64,
     /// The list whose keys it scans.
     pub lead: Option<List>,
+    /// The slot in whose order its rows come, if it changes their order.
+    pub order: Option<Slot>,
     /// A factor against trying it first.
     pub handicap: f64,
 }
@@ -43,6 +48,7 @@ impl Move {
             marks_repeats: false,
             repeat_share: 1.0,
             lead: None,
+            order: None,
             handicap: 1.0,
         }
     }
@@ -75,16 +81,16 @@ impl Search<'_, '_> {
             moves.extend(self.whole_clause(clause, setting));
         }
         let unrelated = moves.is_empty() || setting.rows <= FEW_ROWS;
-        let bounds = self.bounds(clauses);
+        let ranges = self.ranges(clauses);
         ready.retain(|clause| !clause.slots.iter().any(|&slot| self.is_bound(slot)));
         for clause in ready {
             match clause.atom {
                 Atom::Edge { edges, from, to } => {
                     let index = IndexId { edges, direction: Direction::Forward };
                     for (index, key, value) in [(index, from, to), (index.reversed(), to, from)] {
-                        let bounds = bounds.get(&key).cloned();
-                        if unrelated || bounds.is_some() {
-                            moves.extend(self.scans(index, key, value, bounds, clause, setting));
+                        let range = ranges.get(&key);
+                        if unrelated || range.is_some() {
+                            moves.extend(self.scans(index, [key, value], range, clause, setting));
                         }
                     }
                 }
@@ -93,9 +99,10 @@ impl Search<'_, '_> {
                     let count = self.size(index).keys;
                     let scan = Scan { index, key: slot, value: None, bounds: None, hidden: false };
                     let fragment =
-                        Fragment::of(Operation::Scan(scan), vec![slot], count * price::PRODUCE, count);
+                        Fragment::of(Operation::Scan(scan), vec![slot], count * price::READ, count);
                     moves.push(Move {
                         lead: Some(List { index, key: slot }),
+                        order: Some(slot),
                         ..Move::new(fragment, vec![clause.id])
                     });
                 }
@@ -135,28 +142,49 @@ impl Search<'_, '_> {
         all
     }
 
-    /// Binds a slot from its shortest list, which leaves the rest to filters, or from all its lists at once.
+    /// Binds a slot from its cheapest list, which leaves the rest to filters, or from all its lists at once.
     fn extensions(&mut self, slot: Slot, mut leads: Leads, setting: Setting) -> Vec<Move> {
         leads.lists.sort_by_cached_key(|(list, _)| self.list_size(*list, setting).fanout().to_bits());
-        let Some(&(shortest, clause)) = leads.lists.first() else { return Vec::new() };
-        let size = self.list_size(shortest, setting);
-        let is_functional = size.pairs <= size.keys * 1.001;
-        let alone = Leads { lists: vec![(shortest, clause)], clauses: vec![clause], ..Leads::default() };
+        let cheapest = leads.lists.iter().copied().min_by_key(|&(list, _)| {
+            let scanned =
+                if self.lacks_index(list.index) { self.lone_lookup_price(list, setting) } else { 0.0 };
+            (scanned + self.list_size(list, setting).fanout() * price::EXPAND).to_bits()
+        });
+        let Some((first, clause)) = cheapest else { return Vec::new() };
+        let alone = Leads { lists: vec![(first, clause)], clauses: vec![clause], ..Leads::default() };
         let together = (leads.lists.len() + leads.excluded.len() > 1).then_some(leads);
         let extension = |leads: Leads| {
             let (extend, cost, fanout) = self.extend(slot, &leads, setting);
+            let first = extend.lists[0];
+            let size = self.list_size(first, setting);
             let produced = if leads.clauses.len() == 1 { size.fanout() } else { fanout };
-            let cost = cost
-                + if is_functional { produced * price::PRODUCE } else { (0.5 + produced) * price::EXPAND };
+            let cost = match leads.clauses.len() {
+                1 if size.is_column() => cost,
+                1 if self.lacks_index(first.index) => {
+                    self.lone_lookup_price(first, setting) + produced * price::PRODUCE
+                }
+                _ if size.is_column() => cost + produced * price::PRODUCE,
+                _ => cost + (0.5 + produced) * price::EXPAND,
+            };
             let fragment = Fragment::of(Operation::Extend(extend), vec![slot], cost, fanout);
             Move {
-                may_multiply: !self.is_single_valued(shortest.index),
+                may_multiply: !self.is_single_valued(first.index),
+                order: (setting.rows <= ONE_ROW && !size.is_column()).then_some(slot),
                 marks_repeats: true,
-                repeat_share: if is_functional { 0.1 } else { 1.0 },
+                repeat_share: if size.is_column() { 0.1 } else { 1.0 },
                 ..Move::new(fragment, leads.clauses)
             }
         };
         together.into_iter().chain([alone]).map(extension).collect()
+    }
+
+    /// Without an index, the owners of one value are found by a scan of the column.
+    fn lone_lookup_price(&mut self, list: List, setting: Setting) -> f64 {
+        if setting.rows <= ONE_ROW {
+            self.size(list.index).pairs * price::SCAN
+        } else {
+            self.lookup_price(list, setting)
+        }
     }
 
     /// One step that summarises a part, if all that the part does is to lead to one slot.
@@ -205,69 +233,106 @@ impl Search<'_, '_> {
     fn scans(
         &mut self,
         index: IndexId,
-        key: Slot,
-        value: Slot,
-        bounds: Option<(Bounds, f64)>,
+        [key, value]: [Slot; 2],
+        range: Option<&Range>,
         clause: &Clause,
         setting: Setting,
-    ) -> [Move; 2] {
+    ) -> Vec<Move> {
         let size = self.size(index);
-        let (bounds, within) = bounds.map_or((None, 1.0), |(bounds, within)| (Some(bounds), within));
-        let key_share = self.share(key, size.key_domain);
+        let edges = &*self.lowering.catalogue.get(index.edges).edges;
+        // Ownerships are read in the order of their owners, even where their values are bounded.
+        let is_by_value = index.direction == Direction::Reverse
+            && matches!(edges, Edges::Stored(tables) if tables.iter().any(|key| key.is_ownership()));
         // Sorting a set by its other end takes time, if the store does not hold it that way.
-        let derived = !matches!(*self.lowering.catalogue.get(index.edges).edges, Edges::Stored(_));
-        let per_row =
-            price::PRODUCE + if derived && index.direction == Direction::Reverse { 0.1 } else { 0.0 };
-        let hidden = setting.is_hidden(value);
-        let scan = Scan { index, key, value: Some(value), bounds, hidden };
-        let keys = Operation::Scan(Scan { value: None, hidden: false, ..scan.clone() });
-        let keys = Fragment::of(
-            keys,
-            vec![key],
-            size.key_domain.min(2.0 * size.keys) * within * per_row,
-            size.keys * key_share,
-        );
+        let sorting = if !matches!(edges, Edges::Stored(_)) && index.direction == Direction::Reverse {
+            0.1
+        } else {
+            0.0
+        };
+        let within = range.map_or(1.0, |range| range.within);
+        let lacks_index = self.lacks_index(index);
+        let scan = Scan {
+            index,
+            key,
+            value: Some(value),
+            bounds: range.map(|range| range.bounds.clone()),
+            hidden: setting.is_hidden(value),
+        };
+        let key_share = within * self.share(key, size.key_domain);
+        let scanning = |scan: Scan, cost: f64, fanout: f64, mut clauses: Vec<usize>| {
+            let binds = [scan.key].into_iter().chain(scan.value).collect();
+            let mut fragment = Fragment::of(Operation::Scan(scan), binds, cost, fanout);
+            for (id, condition) in range.iter().flat_map(|range| &range.tests) {
+                fragment.then(Fragment::of(
+                    Operation::Filter(condition.clone()),
+                    Vec::new(),
+                    condition.price(),
+                    1.0,
+                ));
+                clauses.push(*id);
+            }
+            Move { lead: Some(List { index, key }), order: Some(key), ..Move::new(fragment, clauses) }
+        };
+
+        let cost = match (is_by_value, lacks_index && setting.rows > ONE_ROW) {
+            (true, false) => {
+                size.pairs
+                    * (within * price::PRODUCE
+                        + if lacks_index { price::SCAN } else { (within * 256.0).min(1.0) * price::SCAN })
+            }
+            (true, true) => size.pairs * (within * price::EXPAND + price::BUILD / setting.rows),
+            _ if size.is_column() => size.pairs * within * (price::READ + sorting),
+            _ => (size.pairs + size.keys / 2.0) * within * (price::PRODUCE + sorting),
+        };
         let fanout = size.pairs * key_share * self.share(value, size.value_domain);
-        let pairs = Fragment::of(
-            Operation::Scan(scan),
-            vec![key, value],
-            (size.pairs + size.keys / 2.0) * within * per_row,
-            fanout,
-        );
-        let repeat_share = if size.pairs > size.keys * 1.001 { 1.0 } else { 0.1 };
-        [
-            Move {
-                lead: Some(List { index, key }),
-                marks_repeats: !setting.is_hidden(key),
-                repeat_share,
-                ..Move::new(pairs, vec![clause.id])
-            },
-            Move {
-                lead: Some(List { index, key }),
-                handicap: 1.0 + size.pairs / size.keys,
-                ..Move::new(keys, Vec::new())
-            },
-        ]
+        let pairs = Move {
+            order: Some(if is_by_value { value } else { key }),
+            marks_repeats: !setting.is_hidden(key),
+            repeat_share: if size.is_column() { 0.1 } else { 1.0 },
+            ..scanning(scan.clone(), cost, fanout, vec![clause.id])
+        };
+        let built = if lacks_index { size.pairs * price::BUILD / setting.rows.max(1.0) } else { 0.0 };
+        let cost = built + size.key_domain.min(2.0 * size.keys) * within * (price::PRODUCE + sorting);
+        let keys =
+            scanning(Scan { value: None, hidden: false, ..scan }, cost, size.keys * key_share, Vec::new());
+        let keys = Move { handicap: 1.0 + size.pairs / size.keys, ..keys };
+        // Unless they are bounded, those pairs are the same as from their owners.
+        if is_by_value && range.is_none() { vec![keys] } else { vec![pairs, keys] }
     }
 
-    /// The limits that comparisons with known values set on unbound slots whose words are in value order, each with
-    /// the share of rows that pass those tests.
-    fn bounds(&self, clauses: &[&Clause]) -> BTreeMap<Slot, (Bounds, f64)> {
+    /// The limits that comparisons with known values set on unbound slots whose words are in value order.
+    fn ranges(&self, clauses: &[&Clause]) -> BTreeMap<Slot, Range> {
         let mut all = BTreeMap::new();
         for clause in clauses.iter().filter(|clause| !clause.guarded) {
             let Atom::Test { condition, selectivity } = &clause.atom else { continue };
             let [slot] = self.unbound(&clause.slots)[..] else { continue };
+            if !self.unbound(&clause.needs).iter().all(|&needed| needed == slot) {
+                continue;
+            }
             for (position, (value_type, is_lower, limit)) in
                 condition.conjuncts().iter().filter_map(|test| limit(test, slot)).enumerate()
             {
-                let (bounds, within) =
-                    all.entry(slot).or_insert((Bounds { value_type, lower: None, upper: None }, 1.0));
-                *(if is_lower { &mut bounds.lower } else { &mut bounds.upper }) = Some(limit.clone());
-                *within *= if position == 0 { *selectivity } else { 1.0 };
+                let bounds = Bounds { value_type, lower: None, upper: None };
+                let range = all.entry(slot).or_insert(Range { bounds, within: 1.0, tests: Vec::new() });
+                *(if is_lower { &mut range.bounds.lower } else { &mut range.bounds.upper }) =
+                    Some(limit.clone());
+                if position == 0 {
+                    range.within *= selectivity;
+                    range.tests.push((clause.id, condition.clone()));
+                }
             }
         }
         all
     }
+}
+
+/// What some tests say of one slot.
+struct Range {
+    bounds: Bounds,
+    /// The share of rows that pass them.
+    within: f64,
+    /// Each with its clause. A scan may give a few rows beyond its bounds, so they follow it.
+    tests: Vec<(usize, Arc<Condition>)>,
 }
 
 /// The slot's type, whether the test limits it from below, and to what.

@@ -97,7 +97,10 @@ pub(super) fn merge(parts: &mut [Part], scope: Scope) -> Result<Vec<Piece>> {
     }
     scope.map(size, parts.iter_mut().zip(inboxes), |(part, inbox)| {
         inbox.into_iter().try_for_each(|(totals, groups)| {
-            part.totals.iter_mut().zip(totals).try_for_each(|(ours, theirs)| ours.merge(theirs, &groups))
+            part.totals
+                .iter_mut()
+                .zip(totals)
+                .try_for_each(|(ours, theirs)| ours.merge(theirs, &groups, &scope))
         })
     })?;
     pieces.sort_by_key(|&(task, _)| task);

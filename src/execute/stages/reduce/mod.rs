@@ -3,6 +3,8 @@
 //! Each thread numbers the [keys] of its own rows and keeps their [totals]. Then the threads [merge] those, and
 //! finish them a batch at a time. Groups come out in the order of their first rows, whichever thread saw them.
 
+mod doubles;
+mod extremes;
 mod keys;
 mod members;
 mod merge;
@@ -135,8 +137,10 @@ fn finish(parts: &[Part], pieces: &[Piece], slots: &[Slot], layout: &Layout, sco
     let groups: usize = pieces.iter().map(|piece| piece.groups.len()).sum();
     let mut charge = scope.job.budget.charge();
     charge.set(groups * (slots.len() + layout.results.len()) * size_of::<Word>())?;
-    let accumulators =
-        parts.iter().flat_map(|part| &part.totals).filter(|it| matches!(it, Totals::General { .. }));
+    let accumulators = parts
+        .iter()
+        .flat_map(|part| &part.totals)
+        .filter(|it| matches!(it, Totals::General { .. } | Totals::Members(_)));
     let (work, most) = match accumulators.map(Totals::bytes).sum::<usize>() {
         0 => (groups, scope.batch_rows()),
         bytes => (bytes / size_of::<Word>(), groups.div_ceil(PIECES_OF_ACCUMULATORS).min(scope.batch_rows())),

@@ -9,12 +9,12 @@ use crate::simd::Simd;
 use crate::value::{Decimal, Value, ValueType, Word, is_pooled, word_to_integer};
 
 /// This many terms of this many bits add up within 64 bits.
-const NARROW_TERMS: usize = 1 << 11;
+pub(super) const NARROW_TERMS: usize = 1 << 11;
 const NARROW_BITS: u32 = 51;
 /// With no more groups than this, neighbouring rows are likely to share one.
-const FEW_GROUPS: usize = 64;
+pub(super) const FEW_GROUPS: usize = 64;
 /// How many partial sums each of those has, so that a row does not wait for the addition of the row before.
-const LANES: usize = 4;
+pub(super) const LANES: usize = 4;
 
 /// A sum is `low + rest`. Most need only the first, which keeps a million groups small.
 #[derive(Default)]
@@ -107,23 +107,22 @@ impl Sums {
         }
     }
 
-    fn add_narrow(&mut self, mut words: &[Word], total: i64, groups: Option<&[Row]>) {
+    fn add_narrow(&mut self, words: &[Word], total: i64, groups: Option<&[Row]>) {
         let count = self.low.len();
-        let mut add = |group: usize, term: i64| self.add_term(group, term);
-        let Some(mut groups) = groups else { return add(0, total) };
-        if count <= FEW_GROUPS && words.len() > FEW_GROUPS {
-            let mut partial = [[0i64; FEW_GROUPS]; LANES];
-            let (group_chunks, word_chunks);
-            ((group_chunks, groups), (word_chunks, words)) =
-                (groups.as_chunks::<LANES>(), words.as_chunks::<LANES>());
-            for (groups, words) in group_chunks.iter().zip(word_chunks) {
-                for lane in 0..LANES {
-                    partial[lane][groups[lane] as usize % FEW_GROUPS] += word_to_integer(words[lane]);
-                }
+        match groups {
+            None => self.add_term(0, total),
+            Some(groups) if count <= FEW_GROUPS && words.len() > FEW_GROUPS => {
+                (0..count)
+                    .zip(few_totals(words, groups))
+                    .for_each(|(group, total)| self.add_term(group, total));
             }
-            (0..count).for_each(|group| add(group, partial.iter().map(|lane| lane[group]).sum()));
+            Some(groups) => {
+                groups
+                    .iter()
+                    .zip(words)
+                    .for_each(|(&group, &word)| self.add_term(group as usize, word_to_integer(word)));
+            }
         }
-        groups.iter().zip(words).for_each(|(&group, &word)| add(group as usize, word_to_integer(word)));
     }
 
     #[inline]
@@ -189,6 +188,21 @@ impl Sums {
     pub fn integer_mean(&self, group: usize, count: u64) -> Option<Value> {
         Some(Value::Double(self.coarse(group)? as f64 / count as f64))
     }
+}
+
+/// The total of each of a few groups. The words are those of narrow terms.
+pub(super) fn few_totals(words: &[Word], groups: &[Row]) -> [i64; FEW_GROUPS] {
+    let mut partial = [[0; FEW_GROUPS]; LANES];
+    let mut add = |groups: &[Row], words: &[Word]| {
+        for (lane, (&group, &word)) in partial.iter_mut().zip(groups.iter().zip(words)) {
+            lane[group as usize % FEW_GROUPS] += word_to_integer(word);
+        }
+    };
+    let ((groups, last_groups), (words, last_words)) =
+        (groups.as_chunks::<LANES>(), words.as_chunks::<LANES>());
+    groups.iter().zip(words).for_each(|(groups, words)| add(groups, words));
+    add(last_groups, last_words);
+    std::array::from_fn(|group| partial.iter().map(|lane| lane[group]).sum())
 }
 
 /// The total of some words, if each is a small integer or a small decimal that is not pooled.

@@ -1,10 +1,15 @@
 //! The state of one reducer for every group. Counts, exact sums and plain extremes are arrays of numbers.
 
+use std::borrow::Cow;
+
+use super::doubles;
+use super::extremes::Extremes;
 use super::members::Members;
-use super::sums::Sums;
+use super::sums::{FEW_GROUPS, LANES, Sums};
 use crate::error::{Error, ErrorKind, Result};
 use crate::execute::batch::{Batch, Row, gather, rows_where};
 use crate::execute::context::Context;
+use crate::execute::kernel::{Loops, Operand, widen};
 use crate::plan::slot::{MISSING, Place, Slot};
 use crate::plan::stage::Reduction;
 use crate::value::{Accumulator, Reducer, Value, ValueType, Word, integer_to_word, is_pooled};
@@ -16,16 +21,8 @@ pub(super) enum Totals {
     Counts(Vec<u64>),
     Sums(Sums),
     Members(Members),
-    /// The least word of each group, after `flip` has been applied to every word.
-    Extremes {
-        flip: Word,
-        least: Vec<Option<Word>>,
-    },
-    General {
-        empty: Accumulator,
-        groups: Vec<Accumulator>,
-        kept_values: usize,
-    },
+    Extremes(Extremes),
+    General { empty: Accumulator, groups: Vec<Accumulator>, kept_values: usize },
 }
 
 /// Whether the reduction adds up integers or decimals of one type.
@@ -40,11 +37,9 @@ impl Totals {
             (Reducer::Count, _) => Self::Counts(Vec::new()),
             (reducer @ (Reducer::CountDistinct | Reducer::List), _) => Self::Members(Members::new(reducer)),
             (Reducer::Sum, _) if adds_exactly(reduction) => Self::Sums(Sums::default()),
-            (reducer @ (Reducer::Min | Reducer::Max), Some(input)) if input.is_always_inline() => {
-                Self::Extremes {
-                    flip: if reducer == Reducer::Max { Word::MAX } else { 0 },
-                    least: Vec::new(),
-                }
+            // Two datetime-tz values can tie, and then need more than their order.
+            (reducer @ (Reducer::Min | Reducer::Max), Some(input)) if input != ValueType::DatetimeTz => {
+                Self::Extremes(Extremes::new(input, reducer == Reducer::Max))
             }
             (reducer, _) => Self::General {
                 empty: Accumulator::new(reducer, reduction.value_type),
@@ -59,7 +54,7 @@ impl Totals {
             Self::Counts(counts) => size_of_val(&counts[..]),
             Self::Sums(sums) => sums.bytes(),
             Self::Members(members) => members.bytes(),
-            Self::Extremes { least, .. } => size_of_val(&least[..]),
+            Self::Extremes(extremes) => extremes.bytes(),
             Self::General { groups, kept_values, .. } => {
                 size_of_val(&groups[..]) + KEPT_VALUE_BYTES * kept_values
             }
@@ -71,7 +66,7 @@ impl Totals {
             Self::Counts(counts) => counts.resize(count, 0),
             Self::Sums(sums) => sums.grow(count),
             Self::Members(members) => members.grow(count),
-            Self::Extremes { least, .. } => least.resize(count, None),
+            Self::Extremes(extremes) => extremes.grow(count),
             Self::General { empty, groups, .. } => groups.resize_with(count, || empty.clone()),
         }
     }
@@ -106,29 +101,19 @@ impl Totals {
                 let tags = reduction.input.and_then(|place| place.tag).map(|tag| batch.column(tag));
                 members.add(words(), tags, group, order);
             }
-            Self::Extremes { flip, least } if groups.is_none() => {
-                words()
-                    .iter()
-                    .map(|word| word ^ *flip)
-                    .min()
-                    .into_iter()
-                    .for_each(|word| lower(&mut least[0], word));
-            }
-            Self::Extremes { flip, least } => {
-                words()
-                    .iter()
-                    .enumerate()
-                    .for_each(|(row, word)| lower(&mut least[group(row)], word ^ *flip));
-            }
-            Self::General { groups, kept_values, .. } => {
+            Self::Extremes(extremes) => extremes.add(words(), groups, context)?,
+            Self::General { groups: accumulators, kept_values, .. } => {
+                if weights.is_none() && add_as_doubles(accumulators, reduction, words(), groups, context)? {
+                    return Ok(());
+                }
                 let Some(place) = reduction.input else { return Ok(()) };
                 *kept_values += if reduction.reducer.fraction().is_some() { batch.len() } else { 0 };
                 let value_type = place.value_type();
                 for (row, &word) in words().iter().enumerate() {
                     if value_type.is_some_and(|value_type| !is_pooled(value_type, word)) {
-                        groups[group(row)].add_inline(word, weight(row))?;
+                        accumulators[group(row)].add_inline(word, weight(row))?;
                     } else if let Some(value) = context.datum(place, batch, row)?.into_value() {
-                        groups[group(row)].add(&value, weight(row))?;
+                        accumulators[group(row)].add(&value, weight(row))?;
                     }
                 }
             }
@@ -142,7 +127,7 @@ impl Totals {
             Self::Counts(counts) => Self::Counts(gather(counts, numbers)),
             Self::Sums(sums) => Self::Sums(sums.select(numbers)),
             Self::Members(members) => Self::Members(members.take(numbers)),
-            Self::Extremes { flip, least } => Self::Extremes { flip: *flip, least: gather(least, numbers) },
+            Self::Extremes(extremes) => Self::Extremes(extremes.select(numbers)),
             Self::General { empty, groups, .. } => {
                 let take = |&number: &Row| std::mem::replace(&mut groups[number as usize], empty.clone());
                 Self::General {
@@ -155,7 +140,7 @@ impl Totals {
     }
 
     /// Takes in other totals of the same reducer, whose groups have these numbers here.
-    pub fn merge(&mut self, other: Self, numbers: &[Row]) -> Result<()> {
+    pub fn merge(&mut self, other: Self, numbers: &[Row], context: &Context) -> Result<()> {
         let groups = numbers.iter().map(|&number| number as usize);
         match (self, other) {
             (Self::Counts(ours), Self::Counts(theirs)) => {
@@ -163,10 +148,7 @@ impl Totals {
             }
             (Self::Sums(ours), Self::Sums(theirs)) => ours.merge(&theirs, numbers),
             (Self::Members(ours), Self::Members(theirs)) => ours.merge(theirs, groups),
-            (Self::Extremes { least: ours, .. }, Self::Extremes { least: theirs, .. }) => {
-                let found = groups.zip(theirs).filter_map(|(group, word)| Some((group, word?)));
-                found.for_each(|(group, word)| lower(&mut ours[group], word));
-            }
+            (Self::Extremes(ours), Self::Extremes(theirs)) => ours.merge(&theirs, numbers, context)?,
             (Self::General { groups: ours, .. }, Self::General { groups: theirs, .. }) => {
                 groups.zip(theirs).try_for_each(|(group, theirs)| ours[group].merge(theirs))?;
             }
@@ -208,7 +190,7 @@ impl Totals {
                     _ => word(sums.decimal(group, 1).filter(|_| is_decimal))?,
                 }),
                 (Self::Members(members), _) => members.finish(group, reduction.value_type, context)?,
-                (Self::Extremes { flip, least }, _) => least[group].map(|word| word ^ flip),
+                (Self::Extremes(extremes), _) => extremes.get(group),
                 (Self::General { groups, .. }, _) => {
                     let value = groups[group].clone().finish()?.zip(reduction.output.value_type());
                     let value = value.and_then(|(value, wanted)| value.cast(wanted));
@@ -222,11 +204,24 @@ impl Totals {
 
 /// Counts saturate, and so stay out of an integer's range once they have left it.
 fn count(counts: &mut [u64], rows: usize, groups: Option<&[Row]>, weights: Option<&[u64]>) {
+    let known = counts.len();
     let mut add =
         |group: Row, weight: u64| counts[group as usize] = counts[group as usize].saturating_add(weight);
     match (groups, weights) {
         (None, None) => add(0, rows as u64),
         (None, Some(weights)) => add(0, weights.iter().fold(0, |sum, &weight| sum.saturating_add(weight))),
+        // Neighbouring rows count in different lanes, so that neither waits for the other.
+        (Some(groups), None) if known <= FEW_GROUPS && rows > FEW_GROUPS => {
+            let mut lanes = [[0u32; FEW_GROUPS]; LANES];
+            for groups in groups.chunks(LANES) {
+                lanes
+                    .iter_mut()
+                    .zip(groups)
+                    .for_each(|(lane, &group)| lane[group as usize % FEW_GROUPS] += 1);
+            }
+            (0..known)
+                .for_each(|group| add(group as Row, lanes.iter().map(|lane| u64::from(lane[group])).sum()));
+        }
         (Some(groups), None) => groups.iter().for_each(|&group| add(group, 1)),
         (Some(groups), Some(weights)) => {
             groups.iter().zip(weights).for_each(|(&group, &weight)| add(group, weight))
@@ -234,7 +229,24 @@ fn count(counts: &mut [u64], rows: usize, groups: Option<&[Row]>, weights: Optio
     }
 }
 
-#[inline]
-fn lower(least: &mut Option<Word>, word: Word) {
-    *least = Some(least.map_or(word, |least| least.min(word)));
+/// Adds a whole batch at once, if the reducer only sums doubles and their squares. Otherwise it gives false.
+fn add_as_doubles(
+    accumulators: &mut [Accumulator],
+    reduction: &Reduction,
+    words: &[Word],
+    groups: Option<&[Row]>,
+    context: &Context,
+) -> Result<bool> {
+    let (simd, squares) = (context.simd(), reduction.reducer == Reducer::Std);
+    let doubles = match (reduction.reducer, reduction.input.and_then(Place::value_type)) {
+        (Reducer::Sum | Reducer::Mean | Reducer::Std, Some(ValueType::Double)) => Some(Cow::Borrowed(words)),
+        (Reducer::Std, Some(exact)) => {
+            widen(exact, ValueType::Double, &Operand::Column(words.into()), Loops { rows: words.len(), simd })
+                .map(Cow::Owned)
+        }
+        _ => None,
+    };
+    let Some(doubles) = doubles else { return Ok(false) };
+    let groups = groups.map_or_else(|| Cow::Owned(vec![0; words.len()]), Cow::Borrowed);
+    doubles::add(accumulators, &doubles, &groups, squares, simd)
 }
