@@ -28,6 +28,9 @@ impl Lowering<'_> {
         let in_scope: Vec<Var> = self.scope.outer.keys().copied().collect();
         let shared: HashSet<Slot> = slots_of(&self.places(&sorted(in_scope))).into_iter().collect();
         for constraint in &conjunction.constraints {
+            // What a nested pattern binds, it must itself mark as present.
+            let mut rebound = usage::received(constraint).to_vec();
+            rebound.retain(|variable| is_nested(constraint) && self.scope.present.remove(variable));
             let (atom, binds) = match constraint {
                 Constraint::Or { branches, binds, .. } => {
                     // An enclosing pattern may ensure the types of a variable that only this one binds.
@@ -46,6 +49,7 @@ impl Lowering<'_> {
                 Constraint::Try { pattern, binds, .. } => (Atom::Try(self.conjunction(pattern)), &binds[..]),
                 _ => continue,
             };
+            self.scope.present.extend(rebound);
             let binds: Vec<Var> =
                 binds.iter().copied().filter(|variable| !self.scope.skipped.contains(variable)).collect();
             let binds = slots_of(&self.places(&binds));

@@ -51,7 +51,7 @@ fn operands(constraint: &Constraint) -> Vec<Var> {
 }
 
 /// The variables that a constraint binds and that may be missing afterwards.
-fn received(constraint: &Constraint) -> &[Var] {
+pub(super) fn received(constraint: &Constraint) -> &[Var] {
     match constraint {
         Constraint::Call { results: variables, .. }
         | Constraint::Or { binds: variables, .. }

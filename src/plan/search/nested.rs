@@ -42,7 +42,9 @@ impl Search<'_, '_> {
                     |search: &mut Self, setting: Setting| search.pattern(pattern.iter().collect(), setting);
                 (self.summary(&[clause], Summary::Absent, inside, plan)?, false)
             }
-            Atom::Test { condition, .. } if !clause.guarded => (self.each_value(condition, clause)?, true),
+            Atom::Test { condition, .. } if !clause.guarded && condition.disjuncts().len() > 1 => {
+                (self.each_value(condition, clause)?, true)
+            }
             Atom::Test { condition, .. } if !clause.guarded => {
                 let (slot, value_type, value) = condition
                     .equates_attribute(|slot| !self.is_bound(slot), |slots| self.all_bound(slots))?;
