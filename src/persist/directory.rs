@@ -202,12 +202,17 @@ fn name(generation: u64, kind: Kind) -> String {
     format!("{generation:06}.{}", kind.name())
 }
 
-/// Whether a file has the name and the first bytes of a log or a snapshot in a database directory.
+/// Whether a file is a log or a snapshot, under the name that it would have in a database directory.
 #[cfg(feature = "transfer")]
 pub fn is_database_file(path: &Path) -> bool {
+    path.file_name().and_then(|name| parse_name(name.to_str()?)).is_some() && is_log_or_snapshot(path)
+}
+
+/// Whether a file starts as ours do, whatever its name.
+#[cfg(feature = "transfer")]
+pub fn is_log_or_snapshot(path: &Path) -> bool {
     let mut magic = [0; 8];
-    path.file_name().and_then(|name| parse_name(name.to_str()?)).is_some()
-        && path.is_file()
+    path.is_file()
         && std::fs::File::open(path)
             .and_then(|mut file| std::io::Read::read_exact(&mut file, &mut magic))
             .is_ok()

@@ -19,7 +19,7 @@ mod survey;
 
 pub use directory::Directory;
 #[cfg(feature = "transfer")]
-pub use directory::is_database_file;
+pub use directory::{is_database_file, is_log_or_snapshot};
 pub use follower::Follower;
 pub use header::{FORMAT_VERSION, Identity};
 pub use log::Log;

@@ -140,6 +140,22 @@ fn a_commit_that_meets_a_full_disk_is_said_to_be_in_doubt() {
     crate::program::Ran::from(ran.unwrap()).fails_with(1, "either all the rows were loaded or none was");
 }
 
+#[cfg(unix)]
+#[test]
+fn the_load_in_the_readme_works() {
+    let folder = Folder::new();
+    folder.write("examples/parts.csv", include_str!("../../examples/parts.csv"));
+    let lines = include_str!("../../README.md").lines().filter_map(|line| line.strip_prefix("typelog "));
+    let script = String::from_iter(
+        lines.filter(|line| line.contains("target/shop")).map(|line| format!("\"$0\" {line}\n")),
+    );
+    let mut shell = std::process::Command::new("sh");
+    let ran =
+        shell.args(["-ec", &script, env!("CARGO_BIN_EXE_typelog")]).current_dir(folder.path("")).output();
+    let table = crate::program::Ran::from(ran.unwrap()).succeeds();
+    assert!(table.contains("Bolt") && table.contains("Nut") && !table.contains("Hinge"), "{table}");
+}
+
 #[test]
 fn sessions_in_the_manual_go_as_shown() {
     run_sessions(include_str!("../../docs/guide.md"));

@@ -50,7 +50,7 @@ pub(super) fn infer(label: &str, keys: &[String], request: &Request) -> Result<I
     let left_out = |it: &&Profile| {
         format!("left out the column {}, whose values no attribute can hold", abridge(&it.name))
     };
-    let notes = nested.iter().map(left_out).collect();
+    let mut notes: Vec<_> = nested.iter().map(left_out).collect();
     if profiles.is_empty() {
         return Err(input_error(format!("{} has no columns to load", request.input.name)));
     }
@@ -66,6 +66,11 @@ pub(super) fn infer(label: &str, keys: &[String], request: &Request) -> Result<I
             (profiles[column], entity.schema.find(&label), keys.contains(&column));
         let value_type = existing.and_then(|id| entity.schema.value_type(id));
         let value_type = value_type.unwrap_or_else(|| columns.value_type(profile, &request.dialect));
+        if let Some(word) = profile.stray_word().filter(|_| existing.is_none()) {
+            notes.push(format!(
+                "made `{label}` a string for the sake of a few cells, such as {word}; --null-values makes one missing"
+            ));
+        }
         let optional = !is_key && columns.has_gaps(profile, value_type);
         let value_type = value_type.list().filter(|_| profile.is_list).unwrap_or(value_type);
         if is_key && profile.is_list {

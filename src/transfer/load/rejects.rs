@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::transfer::destination::check_destination;
+use crate::transfer::input_error;
 use crate::transfer::members::for_each_member;
 use crate::transfer::read::{Delimited, Field, Input, REASON_COLUMN, is_reason, needs_guard};
 use crate::transfer::write::csv::{write_field, write_quoted};
@@ -26,6 +27,11 @@ impl Rejects {
     pub fn open(path: &Path, input: &Input, committed: u64, marked: bool) -> Result<Self> {
         check_destination(path, &input.named.iter().chain(input.files_on_disk()).collect::<Vec<_>>())
             .map_err(|error| error.with_help("give --rejects another file"))?;
+        // The file is written in place, so a hard link to a database's log would be enough to lose it.
+        if crate::persist::is_log_or_snapshot(path) {
+            return Err(input_error(format!("{} holds a database", path.display()))
+                .with_help("give --rejects another file"));
+        }
         let file = File::options().create(true).write(true).truncate(committed == 0).open(path);
         Ok(Self { path: path.to_owned(), file: file.map_err(|cause| cannot_write(path, cause))?, marked })
     }

@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::csv::Delimited;
+use super::names::fit_among;
 use super::request::{Request, Variable};
 use crate::error::Result;
-use crate::transfer::members::object_of;
+use crate::transfer::members::{for_each_member, object_of};
 use crate::value::{Column, Packed, ValueType};
 
 /// The file that some rows come from.
@@ -16,12 +17,28 @@ pub(in crate::transfer) struct Origin {
     pub number: usize,
     /// What a block's lines count: "line" or "row".
     pub unit: &'static str,
-    variables: Arc<[Variable]>,
+    request: Request,
 }
 
 impl Origin {
     pub(super) fn new(name: &str, number: usize, unit: &'static str, request: &Request) -> Arc<Self> {
-        Arc::new(Self { name: name.to_owned(), number, unit, variables: Arc::clone(&request.variables) })
+        Arc::new(Self { name: name.to_owned(), number, unit, request: request.clone() })
+    }
+
+    /// A JSON row with a `null` for each key that it lacks and other rows have, if a key of its own could be
+    /// mistaken for that one once the row stands alone in a file of rejects.
+    fn without_look_alikes<'a>(&self, mut row: Cow<'a, str>) -> Cow<'a, str> {
+        let (variables, mut keys) = (&self.request.variables, Vec::new());
+        let Some(best) = self.request.best_keys.get() else { return row };
+        if for_each_member(&row, |key, _| keys.push(key.into_owned())).is_ok() {
+            for (variable, &best) in variables.iter().zip(best) {
+                let own = keys.iter().filter_map(|key| fit_among(key, variable, variables)).max();
+                if own.is_some() && own < best {
+                    row.to_mut().insert_str(1, &format!("{}:null,", serde_json::json!(variable.sought())));
+                }
+            }
+        }
+        row
     }
 }
 
@@ -43,7 +60,7 @@ impl Block {
         let column = |variable: &Variable| Column::with_capacity(variable.value_type, rows);
         Self {
             origin: Arc::clone(origin),
-            columns: origin.variables.iter().map(column).collect(),
+            columns: origin.request.variables.iter().map(column).collect(),
             lines: Vec::with_capacity(rows),
             first_line: 0,
             faults: Vec::new(),
@@ -80,10 +97,10 @@ impl Block {
         match self.texts.pooled(row as u64) {
             [] => {
                 let json = |column: &Column| serde_json::json!(column.get(row)).to_string();
-                let names = self.origin.variables.iter().map(Variable::sought);
+                let names = self.origin.request.variables.iter().map(Variable::sought);
                 object_of(names.zip(self.columns.iter().map(json))).into()
             }
-            text => String::from_utf8_lossy(text),
+            text => self.origin.without_look_alikes(String::from_utf8_lossy(text)),
         }
     }
 }

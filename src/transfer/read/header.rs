@@ -237,8 +237,13 @@ fn by_names<'a>(heads: &'a [Head], variables: &[Variable], reach: usize) -> Resu
         let firmly = if row.is_comment() { 0 } else { count(row, Fit::Letters) };
         Reverse((is_usable, is_shaped, firmly, named, !is_title, !row.is_comment()))
     };
+    // Nothing outranks a first row that is all that a header can be, and ranking is slow for a wide table.
+    let all = variables.len();
+    let is_perfect =
+        |head: &Head| !head.rows.is_empty() && rank(head, 0) == Reverse((true, true, all, all, true, true));
+    let searched = if heads.iter().any(is_perfect) { 1 } else { reach };
     let tables = heads.iter().flat_map(|head| {
-        (0..head.rows.len().min(reach)).map(move |first_row| Table { head, first_row, has_header: true })
+        (0..head.rows.len().min(searched)).map(move |first_row| Table { head, first_row, has_header: true })
     });
     let best = tables.min_by_key(|Table { head, first_row, .. }| {
         (rank(head, *first_row), *first_row, Reverse(head.rows[*first_row].cells.len()))

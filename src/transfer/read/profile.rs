@@ -15,7 +15,7 @@ use super::syntax::Syntax;
 use crate::error::{Error, ErrorKind, Result};
 use crate::transfer::members::items_of;
 use crate::transfer::write::csv::MISSING_STRINGS;
-use crate::value::ValueType;
+use crate::value::{ValueType, abridge};
 
 /// More than this are a sign that the keys of some JSON objects are data.
 const MOST_COLUMNS: usize = 2000;
@@ -34,6 +34,9 @@ pub(in crate::transfer) struct Profile {
     pub is_nested: bool,
     /// Whether some cell is a list. The types are then those of the items.
     pub is_list: bool,
+    /// The number of values that can only be strings, and the first of them.
+    words: u64,
+    first_word: Option<String>,
 }
 
 /// The columns of some rows.
@@ -54,6 +57,11 @@ impl Profile {
         value_type == ValueType::String || self.types.is_none_or(|types| types.into_iter().any(fits))
     }
 
+    /// One of the cells that make the column a string, if they are so few that they may be mistakes.
+    pub fn stray_word(&self) -> Option<&str> {
+        self.first_word.as_deref().filter(|_| self.words * 10 <= self.values)
+    }
+
     #[inline]
     pub(super) fn add(&mut self, cell: &Cell, dialect: &Dialect, dots_may_group: bool) {
         let (is_string, is_value) = match (cell, cell.text(), &dialect.null_values) {
@@ -69,8 +77,19 @@ impl Profile {
         self.values += u64::from(is_value);
         if let Cell::Nested(json) = cell {
             self.add_items(json);
-        } else if is_value && self.types != Some([ValueType::String; 2]) {
-            self.widen(narrowest(cell, dots_may_group));
+        } else if is_value {
+            /// After this many in a block, the rest are taken for words too without a look.
+            const MANY_WORDS: u64 = 8;
+            let found = if self.words < MANY_WORDS {
+                narrowest(cell, dots_may_group)
+            } else {
+                [ValueType::String; 2]
+            };
+            if found == [ValueType::String; 2] {
+                self.words += 1;
+                self.first_word = self.first_word.take().or_else(|| cell.text().map(abridge));
+            }
+            self.widen(found);
         }
     }
 
@@ -100,6 +119,8 @@ impl Profile {
         self.values += other.values;
         self.is_nested |= other.is_nested;
         self.is_list |= other.is_list;
+        self.words += other.words;
+        self.first_word = self.first_word.take().or_else(|| other.first_word.clone());
     }
 }
 

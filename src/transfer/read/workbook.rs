@@ -6,7 +6,9 @@
 use std::io::{BufReader, Write};
 use std::sync::Arc;
 
-use calamine::{Data, ExcelDateTime, Reader, Sheet, SheetType, SheetVisible, Xls, Xlsx};
+use calamine::{
+    CellErrorType, Data, DataRef, ExcelDateTime, Reader, Sheet, SheetType, SheetVisible, Xls, Xlsx,
+};
 use chrono::{NaiveDate, NaiveTime, TimeDelta};
 
 use super::input::Content;
@@ -31,8 +33,12 @@ pub(super) fn read_xlsx(source: &Arc<Source>, request: &Request) -> Result<Conte
     choose(source, &sheets, request, |name, text| {
         // Cells are taken one by one, since a whole range has room for every empty cell between them.
         let mut cells = book.worksheet_cells_reader(name).map_err(damaged)?;
-        while let Some(cell) = cells.next_cell().map_err(damaged)? {
-            text.add(cell.get_position(), &cell.get_value().clone().into())?;
+        while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(damaged)? {
+            // A program that writes a formula seldom computes it too.
+            let is_uncomputed = cell.formula.is_some() && cell.value == DataRef::Empty;
+            let value =
+                if is_uncomputed { Data::Error(CellErrorType::GettingData) } else { cell.value.into() };
+            text.add(cell.pos, &value)?;
         }
         Ok(())
     })
@@ -155,6 +161,9 @@ fn write_cell(out: &mut Vec<u8>, cell: &Data) -> std::io::Result<()> {
         // Excel keeps 15 digits, and the exponent keeps a longer number from passing for an exact integer.
         Data::Float(number) if number.abs() >= 1e15 => write!(out, "{number:e}"),
         Data::DateTime(time) => out.write_all(time_text(time).as_deref().unwrap_or("#DATE!").as_bytes()),
+        Data::Error(CellErrorType::GettingData) => {
+            out.write_all(b"#UNCOMPUTED! (open the workbook and save it again)")
+        }
         other => write!(out, "{other}"),
     }
 }

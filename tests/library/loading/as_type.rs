@@ -49,7 +49,8 @@ fn a_column_has_the_narrowest_type_that_fits_all_of_it() {
         let rows: String = cells.split('|').map(|cell| format!("x\t{cell}\n")).collect();
         assert_eq!(given(&format!("a\tb\n{rows}")), format!("$a: string, $b: {expected}"), "{cells}");
     }
-    assert_eq!(given(&format!("a\n{}x\n", "1234567\n".repeat(40_000))), "$a: string");
+    let late = load(&Database::in_memory(), &[], &format!("a\n{}x\n", "1234567\n".repeat(40_000))).unwrap();
+    assert_warns(&late, "made `a` a string for the sake of a few cells, such as \"x\"");
     let json = r#"{"a": "1", "b": 1, "c": {"d": "2024-01-31"}, "e": [{}]} {"a": "2", "b": 2.5}"#;
     assert_eq!(given(json), "$a: string, $b: decimal, $c-d: date?");
 }

@@ -53,6 +53,8 @@ fn a_sheet_is_chosen_by_name_and_its_errors_are_bad_rows() {
     assert_fails(sheet("Third"), &["\"Answers\", \"Other\""]);
     let failed = edited(query, |xml| xml.replace("><v>12345", r#" t="e"><v>#DIV/0!"#));
     assert_fails(rows_of("$n: string", failed, |_| {}), &["row 2", "#DIV/0!"]);
+    let uncomputed = edited(query, |xml| xml.replace("<v>12345</v>", "<f>1+1</f><v></v>"));
+    assert_fails(rows_of("$n: integer?", uncomputed, |_| {}), &["save it again"]);
     let rounded = edited(query, |xml| xml.replace("12345", "1.23456789012346E+17"));
     assert_fails(rows_of("$n: integer", rounded, |_| {}), &["not an integer"]);
 }

@@ -29,6 +29,17 @@ fn a_look_alike_key_fills_a_variable_only_if_no_row_has_a_better_one() {
 }
 
 #[test]
+fn a_rejected_row_does_not_gain_a_look_alike_by_standing_alone() {
+    let (given, rejects) = ("$n: integer, $p: string?", tempfile::NamedTempFile::new().unwrap());
+    let data = r#"{"n": 1, "p": "yes"} {"n": "two", "P": "no"}"#;
+    rows_through(given, |load, db| load.rejects(rejects.path()).read(db, "data", data.as_bytes())).unwrap();
+    assert_eq!(
+        rows(given, &std::fs::read_to_string(rejects).unwrap().replacen(r#""two""#, "2", 1)).unwrap(),
+        "2,"
+    );
+}
+
+#[test]
 fn a_row_may_go_on_over_lines_and_a_broken_one_gives_no_parts() {
     let split =
         "{\"id\":1}\n{\"id\":2,\"parts\":[{\"id\":7},\n{\"id\":8}],\"in\":\n{\"id\":9}\n}\n{\"id\":3}\n";

@@ -210,9 +210,12 @@ fn rejects_never_land_in_a_database_or_on_the_data() {
     fs::create_dir(path("in")).unwrap();
     fs::write(path("in/a.csv"), "id,price\n1,1\n").unwrap();
     fs::hard_link(path("in/a.csv"), path("hard.csv")).unwrap();
+    fs::hard_link(path("db/000000.log"), path("log.csv")).unwrap();
     std::os::unix::fs::symlink("db/new.csv", path("dangling.csv")).unwrap();
     for data in ["in", "in/*.csv"] {
-        for rejects in ["db/000000.log", "in/../db/bad.csv", "dangling.csv", "hard.csv", "in/bad.csv"] {
+        for rejects in
+            ["db/000000.log", "in/../db/bad.csv", "dangling.csv", "hard.csv", "log.csv", "in/bad.csv"]
+        {
             assert_fails(
                 Load::new(PRICES).rejects(path(rejects)).file(&db, path(data)),
                 &["give --rejects another file"],
