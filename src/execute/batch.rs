@@ -186,15 +186,17 @@ impl WordRange {
         self.least + self.reach
     }
 
-    /// Takes in another range. It at least doubles on the side where it grows, so that it seldom has to.
-    pub fn grown(self, other: Self) -> Self {
+    /// Takes in another range, with room to spare on the side where it grows, so that it seldom has to. Each of
+    /// several `dimensions` gets less, as their sizes multiply.
+    pub fn grown(self, other: Self, dimensions: usize) -> Self {
+        let spare = self.reach / (dimensions * dimensions * dimensions) as Word;
         let least = if other.least < self.least {
-            other.least.min(self.least.saturating_sub(self.reach))
+            other.least.min(self.least.saturating_sub(spare))
         } else {
             self.least
         };
         let most = if other.most() > self.most() {
-            other.most().max(self.most().saturating_add(self.reach))
+            other.most().max(self.most().saturating_add(spare))
         } else {
             self.most()
         };

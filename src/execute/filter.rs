@@ -11,6 +11,7 @@ use super::decimals::{Decimals, decimals};
 use super::kernel::Operand;
 use super::mask::Mask;
 use super::text::Like;
+use super::verdicts::Verdicts;
 use super::{evaluate, memo};
 use crate::error::Result;
 use crate::plan::condition::Condition;
@@ -105,6 +106,14 @@ fn each_text(
     };
     let key = memo::key(text, ValueType::Boolean);
     if let Some(results) = memo::remembered(key, codes, context, |row| Ok(test(&bytes(codes[row])?)))? {
+        return Ok(Mask::of_results(&results));
+    }
+    let verdicts = (codes.len() >= FEW_STRINGS).then(|| context.scratch(key, Verdicts::default));
+    if let Some(verdict) = verdicts.as_ref().and_then(|verdicts| verdicts.for_codes(codes, &test, context)) {
+        let mut results = vec![false; codes.len()];
+        for (result, &code) in results.iter_mut().zip(codes.iter()) {
+            *result = verdict(code).map_or_else(|| bytes(code).map(|text| test(&text)), Ok)?;
+        }
         return Ok(Mask::of_results(&results));
     }
     // The strings may lie anywhere. All of a group are asked for before any is read, so that the waits overlap.

@@ -20,6 +20,7 @@ mod function;
 mod given;
 mod index;
 mod kernel;
+mod keys;
 mod library;
 mod mask;
 mod memo;
@@ -32,6 +33,7 @@ mod steps;
 mod stream;
 mod text;
 mod tuples;
+mod verdicts;
 mod write;
 
 use std::sync::Arc;

@@ -5,7 +5,7 @@
 
 use memchr::memmem::Finder;
 use regex::Regex;
-use regex_syntax::hir::literal::{ExtractKind, Extractor};
+use regex_syntax::hir::literal::{ExtractKind, Extractor, Seq};
 use regex_syntax::hir::{Hir, HirKind, Look};
 
 /// With more possible prefixes or suffixes than this, the engine is quicker.
@@ -18,16 +18,19 @@ pub(super) struct Like {
     suffixes: Vec<Vec<u8>>,
     /// A match has each, in this order.
     parts: Vec<Finder<'static>>,
+    /// Whether the pattern is only `^` and one of the prefixes.
+    is_prefix: bool,
 }
 
 impl Like {
     pub fn new(pattern: &Regex) -> Self {
         let hir = regex_syntax::parse(pattern.as_str()).unwrap_or_else(|_| Hir::empty());
         let affixes = |kind, is_anchored: bool| {
-            let found =
-                is_anchored.then(|| Extractor::new().kind(kind).limit_total(MOST_AFFIXES).extract(&hir));
-            let literals = found.iter().filter_map(|found| found.literals()).flatten();
-            literals.map(|literal| literal.as_bytes().to_vec()).collect::<Vec<_>>()
+            if is_anchored {
+                Extractor::new().kind(kind).limit_total(MOST_AFFIXES).extract(&hir)
+            } else {
+                Seq::infinite()
+            }
         };
         let prefixes = affixes(ExtractKind::Prefix, hir.properties().look_set_prefix().contains(Look::Start));
         let suffixes = affixes(ExtractKind::Suffix, hir.properties().look_set_suffix().contains(Look::End));
@@ -37,11 +40,17 @@ impl Like {
             HirKind::Literal(literal) => Some(Finder::new(&literal.0).into_owned()),
             _ => None,
         };
+        let only_starts = matches!(sequence, [first, rest @ ..]
+            if *first.kind() == HirKind::Look(Look::Start) && rest.iter().all(|part| part.properties().look_set().is_empty()));
+        let is_prefix = only_starts && prefixes.is_exact() && !prefixes.is_empty();
+        let [prefixes, suffixes] = [prefixes, suffixes]
+            .map(|found| found.literals().into_iter().flatten().map(|it| it.as_bytes().to_vec()).collect());
         Self {
             pattern: pattern.clone(),
             prefixes,
             suffixes,
             parts: sequence.iter().filter_map(part).collect(),
+            is_prefix,
         }
     }
 
@@ -53,6 +62,9 @@ impl Like {
         let after = |rest, part: &Finder| {
             text.get(rest..).and_then(|text| Some(rest + part.find(text)? + part.needle().len()))
         };
+        if self.is_prefix {
+            return self.prefixes.iter().any(starts);
+        }
         (self.prefixes.is_empty() || self.prefixes.iter().any(starts))
             && (self.suffixes.is_empty() || self.suffixes.iter().any(|suffix| text.ends_with(suffix)))
             && self.parts.iter().try_fold(0, after).is_some()

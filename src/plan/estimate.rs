@@ -22,6 +22,8 @@ pub(super) mod price {
     /// A look-up whose keys ascend, or whose index fits in the cache.
     pub const NEAR_LOOKUP: f64 = 2.0;
     pub const FAR_LOOKUP: f64 = 7.0;
+    /// A look-up that no cache can answer.
+    pub const MEMORY: f64 = 16.0;
     /// One row of a column that is read in order, and one that is only tested, while still packed.
     pub const READ: f64 = 0.7;
     pub const SCAN: f64 = 0.3;
@@ -65,8 +67,8 @@ impl Size {
 
     /// What it costs to read one of a column's values, if `rows` of them are read in order or at random.
     pub fn read_price(self, rows: f64, is_in_order: bool) -> f64 {
-        // Each doubling beyond the nearest cache misses it more often.
-        let random = (1.2 + 0.8 * (self.key_domain / CACHED_KEYS).log2().max(0.0)).min(price::FAR_LOOKUP);
+        // Each doubling beyond the size of the cache misses it more often.
+        let random = (1.2 + 2.5 * (self.key_domain / (2.0 * CACHED_KEYS)).log2().max(0.0)).min(price::MEMORY);
         if is_in_order { random.min(price::READ + 0.1 * self.key_domain / rows) } else { random }
     }
 

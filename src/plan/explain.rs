@@ -41,8 +41,10 @@ pub(crate) fn explain(
     plan.fetch.iter().for_each(|fetch| writer.fetch(fetch, "fetch", 0));
     for (checked, function) in query.functions.iter().zip(&plan.functions) {
         let Some(function) = function.as_ref().filter(|function| function.cycle.is_none()) else { continue };
-        writer.line(0, None, &format!("function {}, estimated for {CALLS_AT_ONCE} calls", checked.name));
-        writer.pipeline(&function.body, CALLS_AT_ONCE, 1);
+        let calls = super::calls_at_once(checked);
+        let estimated = if calls > 1.0 { format!(", estimated for {calls} calls") } else { String::new() };
+        writer.line(0, None, &format!("function {}{estimated}", checked.name));
+        writer.pipeline(&function.body, calls, 1);
     }
     plan.strata.iter().zip(1..).for_each(|(stratum, number)| writer.stratum(number, stratum));
     writer.text

@@ -6,7 +6,7 @@ use super::pipeline::{Source, SourceKind};
 use super::search::Goal;
 use super::slot::slots_of;
 use super::stage::{Function, Pipeline, Returns, Work};
-use super::{CALLS_AT_ONCE, Planner, with_stack};
+use super::{Planner, calls_at_once, with_stack};
 use crate::analyse::checked::{self, FunctionId, Return};
 use crate::error::Result;
 
@@ -39,12 +39,13 @@ impl Planner<'_> {
             Return::Check => (Returns::Check, &[][..]),
         };
         let goal = if function.cycle.is_some() || returns == Returns::Check { Goal::Set } else { Goal::Rows };
-        let source = Source { inputs: &function.parameters, rows: CALLS_AT_ONCE, kind: SourceKind::Calls };
+        let calls = calls_at_once(function);
+        let source = Source { inputs: &function.parameters, rows: calls, kind: SourceKind::Calls };
         let last =
             Demand { read: results.iter().copied().collect(), goal, is_limited: returns == Returns::Check };
         let (body, cost, rows) = self.pipeline(&function.body, source, last)?;
         let is_single = returns != Returns::Rows || gives_one_row(&body);
-        let fanout = rows / CALLS_AT_ONCE;
+        let fanout = rows / calls;
         let gathers =
             |work: &Work| matches!(work, Work::Steps(steps) if steps.iter().any(|step| step.gathers));
         Ok(Function {
@@ -55,7 +56,7 @@ impl Planner<'_> {
             returns,
             cycle: None,
             is_single,
-            cost: cost / CALLS_AT_ONCE,
+            cost: cost / calls,
             fanout: if is_single { fanout.min(1.0) } else { fanout },
         })
     }

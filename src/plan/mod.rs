@@ -47,7 +47,7 @@ use self::search::Goal;
 use self::selectivity::Selectivity;
 use self::slot::{Place, Slots};
 use self::stage::{Fetch, Function, Pipeline};
-use crate::analyse::checked::{FunctionId, LiteralId, Query, Var};
+use crate::analyse::checked::{self, FunctionId, LiteralId, Query, Var};
 use crate::error::Result;
 use crate::store::{Direction, TableKey, Version};
 use crate::value::Value;
@@ -233,6 +233,11 @@ impl Plan {
     pub fn place(&self, variable: Var) -> Place {
         self.places[&variable]
     }
+}
+
+/// The number of calls for which a function is planned.
+fn calls_at_once(function: &checked::Function) -> f64 {
+    if function.parameters.is_empty() { 1.0 } else { CALLS_AT_ONCE }
 }
 
 fn writes(query: &Query) -> bool {

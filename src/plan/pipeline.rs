@@ -38,6 +38,8 @@ struct Draft {
     steps: Vec<Step>,
     rows: f64,
     cost: f64,
+    /// How many calls the rows belong to.
+    calls: f64,
     /// Whether the order of the rows means something to the user.
     is_ordered: bool,
     /// Slots that every stage passes on, whatever variables are read later.
@@ -74,6 +76,7 @@ impl Planner<'_> {
             steps: Vec::new(),
             rows: source.rows,
             cost: 0.0,
+            calls: if source.kind == SourceKind::Calls { source.rows } else { 1.0 },
             is_ordered,
             bookkeeping,
         };
@@ -330,7 +333,7 @@ impl Planner<'_> {
     }
 
     fn push(&mut self, work: Work, around: Around, draft: &mut Draft) {
-        let calls = if draft.bookkeeping.contains(&Slot::CALL) { super::CALLS_AT_ONCE } else { 1.0 };
+        let calls = draft.calls;
         match &work {
             Work::Limit(count) => draft.rows = draft.rows.min(calls * (*count).max(1) as f64),
             Work::Reduce(reduce) => {

@@ -131,7 +131,7 @@ pub(crate) struct Scan {
     pub index: IndexId,
     pub key: Slot,
     pub value: Option<Slot>,
-    /// It may still give keys outside the bounds, so the comparisons follow as steps of their own.
+    /// Pooled keys are given whatever the bounds, so for a type that has any the comparisons follow as a step.
     pub bounds: Option<Bounds>,
     /// Whether the value is existential, so that a key with two marks the batch as having repeats.
     pub hidden: bool,
@@ -142,6 +142,8 @@ pub(crate) struct Bounds {
     pub value_type: ValueType,
     pub lower: Option<Arc<Expression>>,
     pub upper: Option<Arc<Expression>>,
+    /// Whether the lower and the upper limit themselves are left out. Never set for a type that can be pooled.
+    pub excludes: [bool; 2],
 }
 
 /// Binds an attribute's slot to each word of its type that is equal to a value, where that need not be just one.

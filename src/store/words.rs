@@ -140,6 +140,32 @@ impl<'a> Words<'a> {
         }
     }
 
+    /// The word at each key less `first`, if the keys ascend and leave few out. Whole stretches then move at once.
+    pub fn pick_stretches(self, keys: &[Word], first: Word) -> Option<Vec<Word>> {
+        if self.len() < keys.len()
+            || 16 * (self.len() - keys.len()) > keys.len()
+            || !Words::Wide(keys).is_ascending()
+        {
+            return None;
+        }
+        let (mut words, mut done) = (self.to_vec(), 0);
+        while done < keys.len() {
+            // Within a stretch each key is as far ahead of its row, and after it further.
+            let ahead = keys[done] - done as Word;
+            let is_within = |row: usize| keys.get(row).is_some_and(|key| key - row as Word == ahead);
+            let mut end = done + 1;
+            while is_within(end + 15) {
+                end += 16;
+            }
+            end += (end..end + 15).map(|row| usize::from(is_within(row))).sum::<usize>();
+            let from = (keys[done] - first) as usize;
+            words.copy_within(from..from + end - done, done);
+            done = end;
+        }
+        words.truncate(done);
+        Some(words)
+    }
+
     /// Appends `first` plus the index of each word that lies within `bounds`.
     pub fn find_within(&self, bounds: Bounds, first: u32, found: &mut Vec<u32>) {
         match *self {

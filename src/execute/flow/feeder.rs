@@ -134,11 +134,10 @@ impl Feeder {
     /// One has several batches only while it is a small share of both the rows so far and those still `waiting`.
     fn morsel_rows(&self, depth: usize, waiting: usize, scope: Scope) -> usize {
         let (cost, fanout) = self.estimate(depth);
+        // However dear the rows are estimated to be, a few hundred morsels are enough.
+        let affordable = ((MORSEL_COST / cost).ceil() as usize).max((self.taken + waiting) / MANY_ROWS);
         let fitting = (BATCHES_AHEAD * scope.batch_rows()) as f64 / 2.0 / fanout;
-        let size = (self.taken / 2)
-            .min(fitting as usize)
-            .max(SMALLEST_MORSEL)
-            .min((MORSEL_COST / cost).ceil() as usize);
+        let size = (self.taken / 2).min(fitting as usize).max(SMALLEST_MORSEL).min(affordable);
         let batches =
             (size.min(self.taken / 8).min(waiting / 32) / scope.batch_rows()).clamp(1, BATCHES_IN_A_MORSEL);
         size.clamp(1, batches * scope.batch_rows())

@@ -3,6 +3,7 @@
 mod body;
 mod memo;
 mod metadata;
+mod recent;
 mod recursion;
 mod returned;
 mod values;
@@ -21,6 +22,10 @@ pub(super) fn call(call: &Call, step: &Step, batch: Batch, scope: Scope) -> Resu
             recursion::call(*id, call, step, batch, scope)
         }
         Callee::Factor => check_factor(call, batch),
+        Callee::Function(id) if scope.in_task && scope.job.plan.function(*id).is_single => {
+            let asked = [call.arguments.clone(), Receiver::new(call, step).matched_slots()].concat();
+            recent::call(&asked, step, batch, scope, |batch| memo::call(*id, call, step, batch, scope))
+        }
         Callee::Function(id) => memo::call(*id, call, step, batch, scope),
         Callee::Metadata(query, places) => built_in(call, step, batch, scope, |arguments| {
             metadata::annotations(*query, places, arguments, call.results.len(), scope)

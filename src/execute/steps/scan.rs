@@ -74,7 +74,11 @@ fn ranges(bounds: &step::Bounds, batch: &mut Batch, scope: Scope) -> Result<Vec<
                 .map(|word| if is_pooled(value_type, word) { open } else { word })
                 .collect())
         });
-    let ranges = lower?.into_iter().zip(upper?).map(|(min, max)| Bounds { min, max });
+    let [leaves_lower, leaves_upper] = bounds.excludes.map(Word::from);
+    let ranges = lower?.into_iter().zip(upper?).map(|(min, max)| {
+        let inner = min.checked_add(leaves_lower).zip(max.checked_sub(leaves_upper));
+        inner.map_or(Bounds { min: 1, max: 0 }, |(min, max)| Bounds { min, max })
+    });
     if !scope.version.has_pooled(value_type) {
         return Ok(ranges.collect());
     }

@@ -67,6 +67,11 @@ impl Search<'_, '_> {
         }
         let filter = |operation, cost, fanout| Fragment::of(operation, Vec::new(), cost, fanout);
         let ready = self.all_bound(&clause.slots);
+        if let Atom::Let { slot, expression, .. } = &clause.atom
+            && expression.slots().is_empty()
+        {
+            self.constants.insert(*slot);
+        }
         Some(match &clause.atom {
             Atom::Edge { edges, from, to } if ready => self.check(*edges, *from, *to, true, setting),
             Atom::NoEdge { edges, from, to } => self.check(*edges, *from, *to, false, setting),
@@ -168,7 +173,7 @@ impl Search<'_, '_> {
             + match size.is_column() {
                 true => size.read_price(setting.rows, is_in_order),
                 false if is_in_order || size.key_domain < CACHED_KEYS => price::NEAR_LOOKUP,
-                false => price::FAR_LOOKUP,
+                false => size.read_price(setting.rows, false).max(price::FAR_LOOKUP),
             }
     }
 }

@@ -152,6 +152,8 @@ pub(super) struct Search<'a, 'q> {
     /// Set when join orders are to be random.
     shuffle: &'a mut Option<u64>,
     bound: HashSet<Slot>,
+    /// The slots that a `let` has set to a constant.
+    constants: HashSet<Slot>,
     /// For each attribute that is set to a constant, the share of its ownerships that have that value.
     frequencies: HashMap<Slot, f64>,
     solved: HashMap<Problem, Option<Fragment>>,
@@ -171,6 +173,7 @@ impl<'a, 'q> Search<'a, 'q> {
             functions,
             shuffle,
             bound: HashSet::default(),
+            constants: HashSet::default(),
             frequencies: HashMap::default(),
             solved: HashMap::default(),
             budget: BUDGET,
@@ -215,10 +218,19 @@ impl<'a, 'q> Search<'a, 'q> {
     fn parts(&mut self, mut clauses: Vec<&Clause>, setting: Setting) -> Option<Fragment> {
         let mut fragment = self.take_free(&mut clauses, setting);
         let binds = fragment.binds();
-        let (setting, parts) = (setting.after(&fragment), self.split(clauses));
+        let (mut setting, mut parts) = (setting.after(&fragment), self.split(clauses));
+        // Small parts are mostly filters that will run first, so the others are planned for the rows that they leave.
+        parts.sort_by_key(Vec::len);
         let planned: Option<Vec<_>> = with_stack(|| {
             let plan = |part: Vec<&Clause>| {
-                Some((part.iter().any(|clause| clause.guarded), self.part(&part, setting)?))
+                let (has_guarded, planned) = (
+                    part.iter().any(|clause| clause.guarded || clause.recursive),
+                    self.part(&part, setting)?,
+                );
+                if !has_guarded && setting.rows > 2.0 {
+                    setting.rows = (setting.rows * planned.fanout.min(1.0)).max(2.0);
+                }
+                Some((has_guarded, planned))
             };
             parts.into_iter().map(plan).collect()
         });

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Fragment, Search, Setting};
 use crate::plan::condition::Condition;
 use crate::plan::edges::{Edges, IndexId};
-use crate::plan::estimate::price;
+use crate::plan::estimate::{CACHED_KEYS, price};
 use crate::plan::expression::{Expression, determines};
 use crate::plan::pattern::{Atom, Clause};
 use crate::plan::slot::Slot;
@@ -215,7 +215,10 @@ impl Search<'_, '_> {
             cost += self.lookup_price(list, setting);
             if position > 0 {
                 let searched = first.fanout() * (size.fanout().max(2.0).log2() + 1.0);
-                cost += price::INTERSECT + price::MERGE * (first.fanout() + size.fanout()).min(searched);
+                // The lists of a large column's values are packed, and far apart.
+                let is_far = size.pairs > 8.0 * CACHED_KEYS && self.size(list.index.reversed()).is_column();
+                let per_word = if is_far { price::FAR_LOOKUP } else { price::MERGE };
+                cost += price::INTERSECT + per_word * (first.fanout() + size.fanout()).min(searched);
                 fanout *= if position < lists.len() { size.density() } else { 1.0 - size.density().min(0.9) };
             }
         }
@@ -263,12 +266,14 @@ impl Search<'_, '_> {
             let binds = [scan.key].into_iter().chain(scan.value).collect();
             let mut fragment = Fragment::of(Operation::Scan(scan), binds, cost, fanout);
             for (id, condition) in range.iter().flat_map(|range| &range.tests) {
-                fragment.then(Fragment::of(
-                    Operation::Filter(condition.clone()),
-                    Vec::new(),
-                    condition.price(),
-                    1.0,
-                ));
+                if let Some(condition) = condition {
+                    fragment.then(Fragment::of(
+                        Operation::Filter(condition.clone()),
+                        Vec::new(),
+                        condition.price(),
+                        1.0,
+                    ));
+                }
                 clauses.push(*id);
             }
             Move { lead: Some(List { index, key }), order: Some(key), ..Move::new(fragment, clauses) }
@@ -302,24 +307,37 @@ impl Search<'_, '_> {
 
     /// The limits that comparisons with known values set on unbound slots whose words are in value order.
     fn ranges(&self, clauses: &[&Clause]) -> BTreeMap<Slot, Range> {
-        let mut all = BTreeMap::new();
+        let mut all: BTreeMap<Slot, Range> = BTreeMap::new();
         for clause in clauses.iter().filter(|clause| !clause.guarded) {
             let Atom::Test { condition, selectivity } = &clause.atom else { continue };
             let [slot] = self.unbound(&clause.slots)[..] else { continue };
             if !self.unbound(&clause.needs).iter().all(|&needed| needed == slot) {
                 continue;
             }
-            for (position, (value_type, is_lower, limit)) in
-                condition.conjuncts().iter().filter_map(|test| limit(test, slot)).enumerate()
+            let mut ensured = 0;
+            for (value_type, comparator, limit) in
+                condition.conjuncts().iter().filter_map(|test| limit(test, slot))
             {
-                let bounds = Bounds { value_type, lower: None, upper: None };
+                let bounds = Bounds { value_type, lower: None, upper: None, excludes: [false; 2] };
                 let range = all.entry(slot).or_insert(Range { bounds, within: 1.0, tests: Vec::new() });
-                *(if is_lower { &mut range.bounds.lower } else { &mut range.bounds.upper }) =
-                    Some(limit.clone());
-                if position == 0 {
-                    range.within *= selectivity;
-                    range.tests.push((clause.id, condition.clone()));
+                let is_lower = matches!(comparator, Comparator::Greater | Comparator::GreaterOrEqual);
+                let side = if is_lower { &mut range.bounds.lower } else { &mut range.bounds.upper };
+                if side.is_none() {
+                    *side = Some(limit.clone());
+                    let is_exact = value_type.is_always_inline();
+                    range.bounds.excludes[usize::from(!is_lower)] =
+                        is_exact && matches!(comparator, Comparator::Greater | Comparator::Less);
+                    ensured += usize::from(is_exact);
                 }
+            }
+            if let Some(range) = all
+                .get_mut(&slot)
+                .filter(|_| condition.conjuncts().iter().any(|test| limit(test, slot).is_some()))
+            {
+                range.within *= selectivity;
+                range
+                    .tests
+                    .push((clause.id, (ensured < condition.conjuncts().len()).then(|| condition.clone())));
             }
         }
         all
@@ -331,25 +349,23 @@ struct Range {
     bounds: Bounds,
     /// The share of rows that pass them.
     within: f64,
-    /// Each with its clause. A scan may give a few rows beyond its bounds, so they follow it.
-    tests: Vec<(usize, Arc<Condition>)>,
+    /// Each with its clause. Those that the bounds do not ensure follow the scan.
+    tests: Vec<(usize, Option<Arc<Condition>>)>,
 }
 
-/// The slot's type, whether the test limits it from below, and to what.
-fn limit(test: &Condition, slot: Slot) -> Option<(ValueType, bool, &Arc<Expression>)> {
+/// The slot's type, how the test compares it with a limit, and that limit.
+fn limit(test: &Condition, slot: Slot) -> Option<(ValueType, Comparator, &Arc<Expression>)> {
+    use Comparator::{Greater, GreaterOrEqual, Less, LessOrEqual};
     let Condition::Compare { left, comparator, right } = test else { return None };
     [(left, Some(*comparator), right), (right, comparator.flipped(), left)].into_iter().find_map(
         |(target, comparator, limit)| {
             let (_, value_type) = target.lone_slot().filter(|lone| lone.0 == slot)?;
-            let is_lower = match comparator? {
-                Comparator::Greater | Comparator::GreaterOrEqual => true,
-                Comparator::Less | Comparator::LessOrEqual => false,
-                _ => return None,
-            };
+            let comparator =
+                comparator.filter(|it| matches!(it, Greater | GreaterOrEqual | Less | LessOrEqual))?;
             let is_usable = !value_type.is_always_pooled()
                 && determines(limit.value_type, value_type)
                 && !limit.slots().contains(&slot);
-            is_usable.then_some((value_type, is_lower, limit))
+            is_usable.then_some((value_type, comparator, limit))
         },
     )
 }

@@ -83,9 +83,12 @@ impl Search<'_, '_> {
         let matched =
             call.results.iter().filter(|&&slot| self.is_bound(slot) && !self.lowering.slots.is_tag(slot));
         let fanout = matched.fold(rows, |rows, &slot| rows / self.universe(slot).unwrap_or(10.0));
-        // A function without parameters runs once for all the rows.
-        let cost = if call.arguments.is_empty() { price::HASH } else { price::CALL + cost }
-            + fanout * price::PRODUCE;
+        // A function whose arguments are constant runs once for all the rows.
+        let cost = if call.arguments.iter().all(|slot| self.constants.contains(slot)) {
+            price::HASH
+        } else {
+            price::CALL + cost
+        } + fanout * price::PRODUCE;
         // One costly call is better spread over the threads than left to the thread whose rows come first.
         let is_costly = |function: &Function| function.cost > COSTLY_CALL.max(setting.rows * price::CALL);
         let gathers = call.gathers && planned.is_some_and(|function| function.gathers || is_costly(function));

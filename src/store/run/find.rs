@@ -176,6 +176,11 @@ impl Run {
         } else {
             self.values(between.clone())?
         };
+        if view.is_column()
+            && let Some(values) = values.pick_stretches(keys, bounds.min)
+        {
+            return Ok(Some(values));
+        }
         let offsets = keys.iter().map(|&key| (key - bounds.min) as usize);
         let Starts::Bitmap(bitmap) = view.starts else {
             return Ok(view.is_column().then(|| values.pick_near(offsets)));

@@ -10,11 +10,11 @@
 
 use std::ops::Range;
 
-use super::keys::Keys;
 use super::totals::Totals;
 use crate::error::Result;
 use crate::execute::batch::{Row, WordRange, gather, group_rows, rows_where};
 use crate::execute::budget::Charge;
+use crate::execute::keys::Keys;
 use crate::execute::mask::Mask;
 use crate::execute::operator::Scope;
 use crate::value::Word;

@@ -1,23 +1,22 @@
 //! The `reduce` stage, and with no reducers, `distinct`.
 //!
-//! Each thread numbers the [keys] of its own rows and keeps their [totals]. Then the threads [merge] those, and
+//! Each thread numbers the [keys](Keys) of its own rows and keeps their [totals]. Then the threads [merge] those, and
 //! finish them a batch at a time. Groups come out in the order of their first rows, whichever thread saw them.
 
 mod doubles;
 mod extremes;
-mod keys;
 mod members;
 mod merge;
 mod sums;
 mod totals;
 
-use self::keys::Keys;
 use self::merge::{Part, Piece};
 use self::totals::{Totals, adds_exactly};
 use crate::error::Result;
 use crate::execute::batch::{Batch, Row, gather};
 use crate::execute::budget::Charge;
 use crate::execute::flow::Flow;
+use crate::execute::keys::Keys;
 use crate::execute::operator::{Output, Scope, Slices};
 use crate::plan::slot::{MISSING, PRESENT, Slot};
 use crate::plan::stage::Reduction;

@@ -4,11 +4,11 @@
 //! from 10 to 12 and years from 1992 to 1998, the key (11, 1995) is at `1 * 7 + 3`. Other keys go in a hash table.
 //! The choice follows the data, and can change as more of it is seen.
 
+use super::batch::{Row, WordRange, gather};
+use super::budget::Charge;
+use super::context::Context;
+use super::tuples::Tuples;
 use crate::error::Result;
-use crate::execute::batch::{Row, WordRange, gather};
-use crate::execute::budget::Charge;
-use crate::execute::context::Context;
-use crate::execute::tuples::Tuples;
 use crate::simd::Simd;
 use crate::value::Word;
 
@@ -87,7 +87,7 @@ impl Keys {
         let range = |position: usize| {
             let coming = WordRange::of(coming[position], simd);
             match &self.table {
-                Table::Array(array) => array.ranges[position].grown(coming),
+                Table::Array(array) => array.ranges[position].grown(coming, self.width),
                 Table::Hashed(_) if len == 0 => coming,
                 Table::Hashed(_) => WordRange::of(&known[position], simd).union(coming),
             }
