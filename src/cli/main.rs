@@ -1,5 +1,6 @@
 //! The `typelog` program. Each command has a file, with its flags as `Args` and its work as `run`.
 
+mod allocator;
 mod backup;
 mod check;
 mod checkpoint;
@@ -24,7 +25,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 /// TypeQL in your process: an embedded, in-memory database with snapshot files
 #[derive(Parser)]
@@ -63,7 +64,11 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let command = Cli::parse().command;
+    if matches!(command, Command::Load(_) | Command::Checkpoint(_) | Command::Import(_)) {
+        allocator::expect_bulk_work();
+    }
+    let outcome = match command {
         Command::Run(args) => run::run(args),
         Command::Load(args) => load::run(*args),
         Command::Shell(args) => shell::run(args),

@@ -110,8 +110,8 @@ pub(crate) fn write(
 
 /// How many input rows an upsert should take at a time, if taking them in parts gives the same result.
 ///
-/// A small part stays in the cache. But an index that each part searches and adds to is made again for each, so then
-/// the parts keep pace with its size, as far as memory allows.
+/// A small part stays in the cache. But an index that each part searches and adds to is made again for each. So parts
+/// keep pace with the size of a key's index, which is merged, and are as large as memory allows for links, which are sorted.
 #[cfg(feature = "transfer")]
 pub(crate) fn rows_per_part(
     runtime: &Arc<Runtime>,
@@ -123,8 +123,9 @@ pub(crate) fn rows_per_part(
     let plan =
         program.plan(version, least, &own_literals(program), runtime, &Budget::new(Default::default()))?;
     let most = MOST_CELLS / program.query().given.as_ref().map_or(1, |given| given.len().max(1));
-    let largest = |tables: &Vec<_>| tables.iter().map(|&key| version.table(key).len()).max().unwrap_or(0);
-    Ok(plan.divisible.as_ref().map(|searched| largest(searched).max(least).min(most)))
+    let wanted =
+        |&key: &crate::store::TableKey| if key.is_ownership() { version.table(key).len() / 4 } else { most };
+    Ok(plan.divisible.as_ref().map(|searched| searched.iter().map(wanted).fold(least, usize::max).min(most)))
 }
 
 fn own_literals(program: &Program) -> Vec<Value> {

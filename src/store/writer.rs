@@ -30,7 +30,7 @@ pub(crate) struct Writer {
     pub(super) intents: Intents,
     pub(super) rechecked: BTreeSet<TypeId>,
     pub(super) has_removed_objects: bool,
-    /// About how many more writes like the next one will follow. It only helps to keep new instances together.
+    /// About how many more writes like the next one will follow. It only helps to make room for them.
     pub parts_to_come: f64,
 }
 
@@ -85,7 +85,7 @@ impl Writer {
         count: usize,
         bytes: impl Fn(usize) -> &'a [u8] + Sync,
     ) -> Result<Vec<Word>> {
-        self.version.root_mut().pool_mut(value_type).intern(count, bytes)
+        self.version.root_mut().pool_mut(value_type).intern(count, self.parts_to_come, bytes)
     }
 
     /// For attributes that are inserted by themselves. An ownership needs no call to this.

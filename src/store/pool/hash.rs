@@ -18,6 +18,9 @@ use crate::value::{INSTANT_BYTES, ValueType};
 /// This many strings go through each stage of a search together, so that their cache misses overlap.
 pub(super) const AT_ONCE: usize = 64;
 
+/// Nineteen searches in twenty meet a free slot among so many.
+pub(super) const WINDOW: usize = 16;
+
 /// The size of an index, and how its slots are divided.
 #[derive(Clone, Copy)]
 pub(in crate::store) struct Shape {
@@ -28,7 +31,7 @@ pub(in crate::store) struct Shape {
 impl Shape {
     /// With room for so many entries, which fill two thirds of it.
     pub fn holding(entries: usize) -> Self {
-        Self { slots: entries + entries / 2 + 2, number_bits: Self::bits_for(entries) }
+        Self { slots: entries + entries / 2 + 2, number_bits: Self::bits_for(entries + entries / 8) }
     }
 
     pub fn bits_for(entries: usize) -> u32 {
@@ -49,6 +52,14 @@ impl Shape {
     #[inline]
     fn after(self, at: usize) -> usize {
         if at + 1 == self.slots { 0 } else { at + 1 }
+    }
+
+    /// Whether a search that begins with these slots can succeed. Slot by slot, its end would be mispredicted.
+    #[inline]
+    pub fn may_lead_to(self, hash: u64, slots: &[u32; WINDOW]) -> bool {
+        let mask = self.number_mask();
+        let has_tag = slots.iter().fold(false, |found, &slot| found | ((slot ^ hash as u32) & !mask == 0));
+        has_tag | slots.iter().fold(true, |is_full, &slot| is_full & (slot != 0))
     }
 
     #[inline]
@@ -83,6 +94,12 @@ pub(super) trait Indexed {
     fn prefetch_slot(&self, at: usize);
 
     fn prefetch_entry(&self, number: usize);
+
+    /// False only if no entry has this hash. It is much quicker than a search that fails.
+    #[inline]
+    fn may_have(&self, _hash: u64) -> Result<bool> {
+        Ok(true)
+    }
 
     /// Offers `accept` the number of each entry that may have this hash, until it takes one.
     #[inline]
@@ -119,7 +136,9 @@ pub(super) trait Indexed {
         sought.iter().for_each(|it| self.prefetch_slot(self.shape().home(it.hash)));
         let mut likely = [None; AT_ONCE];
         for (it, likely) in sought.iter().zip(&mut likely) {
-            if let Probe::Found(number) = self.probe(it.hash, |_| Ok(true))? {
+            if self.may_have(it.hash)?
+                && let Probe::Found(number) = self.probe(it.hash, |_| Ok(true))?
+            {
                 self.prefetch_entry(number);
                 *likely = Some((number, None));
             }

@@ -33,6 +33,9 @@ const SHARE: usize = 16_384;
 /// How many recent strings are remembered, to tell a repeat with no search.
 const REMEMBERED: usize = 512;
 
+/// An estimate of more parts than this is not trusted with memory.
+const MOST_PARTS: f64 = 64.0;
+
 const UNKNOWN: Word = Word::MAX;
 
 /// The pooled values of one value type.
@@ -106,10 +109,11 @@ impl Pool {
         )
     }
 
-    /// The code of each of `count` strings. Those that are new are added.
+    /// The code of each of `count` strings. Those that are new are added. About `parts_to_come` calls like it follow.
     pub fn intern<'a>(
         &mut self,
         count: usize,
+        parts_to_come: f64,
         string: impl Fn(usize) -> &'a [u8] + Sync,
     ) -> Result<Vec<Word>> {
         // Threads share the search, which only reads.
@@ -122,8 +126,12 @@ impl Pool {
         // One thread adds what is new, so that codes follow the order of the rows.
         let most = unknown.iter().map(|unknown| unknown.rows.len()).sum();
         if most > 0 {
-            let open = self.open.get_or_insert_with(|| OpenSegment::new(self.value_type, self.limit, most));
-            open.reserve(most)?;
+            // Strings that repeat are mostly all new in the first part, and then no more.
+            let later =
+                if 2 * most > count { (most as f64 * parts_to_come.min(MOST_PARTS)) as usize } else { 0 };
+            let open =
+                self.open.get_or_insert_with(|| OpenSegment::new(self.value_type, self.limit, most + later));
+            open.reserve(most, later)?;
             for Unknown { rows, repeats } in unknown {
                 open.add(&rows, &string, &mut codes)?;
                 repeats.into_iter().for_each(|(row, earlier)| codes[row] = codes[earlier]);

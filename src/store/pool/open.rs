@@ -111,11 +111,12 @@ impl OpenSegment {
         Ok(())
     }
 
-    /// Makes sure that the index can take so many more entries.
-    pub fn reserve(&mut self, more: usize) -> Result<()> {
+    /// Makes sure that the index can take so many more entries. If it must grow, it makes room for `later` ones too.
+    pub fn reserve(&mut self, more: usize, later: usize) -> Result<()> {
         check_room(self.len() + more, self.first_code + (self.len() + more) as Word)?;
-        if self.index.taken.load(Relaxed) + more > self.index.capacity {
-            let capacity = 2 * (self.len() + more);
+        // A little over its capacity, an index is still quick.
+        if self.index.taken.load(Relaxed) + more > self.index.capacity + self.index.capacity / 8 {
+            let capacity = (self.len() + more + later).max(2 * self.len());
             let shape = Shape::holding(capacity);
             let hash_of = |number| Ok(hash_value(self.value_type, self.get(number).unwrap_or_default()));
             let slots = hash::index(shape, self.len(), hash_of)?;

@@ -11,7 +11,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, OnceLock};
 
-use super::hash::{self, Indexed, Shape, hash_value};
+use super::hash::{self, Indexed, Shape, WINDOW, hash_value};
 use crate::error::{Error, ErrorKind, Result};
 use crate::simd::prefetch;
 use crate::store::array::Array;
@@ -148,6 +148,14 @@ impl Indexed for IndexedSegment<'_> {
     #[inline]
     fn prefetch_slot(&self, at: usize) {
         prefetch(self.slots.unverified().as_ptr().wrapping_add(at));
+        prefetch(self.slots.unverified().as_ptr().wrapping_add(at + WINDOW - 1));
+    }
+
+    #[inline]
+    fn may_have(&self, hash: u64) -> Result<bool> {
+        let home = self.shape.home(hash);
+        let window = self.slots.slice(home..self.shape.slots.min(home + WINDOW))?.first_chunk();
+        Ok(window.is_none_or(|window| self.shape.may_lead_to(hash, window)))
     }
 
     #[inline]

@@ -95,6 +95,12 @@ struct Shape {
     values: Bounds,
 }
 
+impl Shape {
+    fn is_dense(self) -> bool {
+        self.keys.width() < self.len as Word * SLOTS_PER_PAIR
+    }
+}
+
 /// Pairs to sort, which can be read many times.
 trait Pairs: Sync {
     /// Whether the values of each key come in order and without repeats.
@@ -110,7 +116,7 @@ struct Columns<'a>(Words<'a>, Words<'a>);
 
 impl Pairs for Columns<'_> {
     fn is_tidy(&self) -> bool {
-        false
+        matches!(self.1, Words::Range { .. })
     }
 
     fn for_each_key(&self, positions: Range<usize>, mut visit: impl FnMut(Word)) {
@@ -149,6 +155,12 @@ struct Partition<'a, T> {
     is_tidy: bool,
 }
 
+impl<T> Partition<'_, T> {
+    fn len(&self) -> usize {
+        self.stretches.iter().map(|stretch| stretch.len()).sum()
+    }
+}
+
 /// It is only ever read whole.
 impl<T: Pod + Sync + Into<Word>> Pairs for Partition<'_, T> {
     fn is_tidy(&self) -> bool {
@@ -172,37 +184,91 @@ fn sort(pairs: &impl Pairs, shape: Shape) -> Result<Run> {
     if shape.len <= 4 * PARTITION {
         Ok(sort_in_cache(pairs, shape))
     } else if shape.keys.is_narrow() && shape.values.is_narrow() {
-        sort_in_partitions(pairs, shape, |offset| offset as u32)
+        let split = Split::new(pairs, shape, |offset| offset as u32)?;
+        if shape.is_dense() { split.sort_in_place() } else { split.sort_each() }
     } else {
-        sort_in_partitions(pairs, shape, |offset| offset)
+        Split::new(pairs, shape, |offset| offset)?.sort_each()
     }
 }
 
-fn sort_in_partitions<T: Pod + Send + Sync + Into<Word>>(
-    pairs: &impl Pairs,
+/// Pairs in partitions, as offsets from the least key and value.
+struct Split<T> {
+    /// From each thread: where each partition starts, and the pairs.
+    shares: Vec<(Vec<u32>, Vec<[T; 2]>)>,
+    /// A partition has the keys that agree on all but so many bits.
+    shift: u32,
     shape: Shape,
-    narrow: impl Fn(Word) -> T + Sync,
-) -> Result<Run> {
-    let shift = shift_for(shape.keys, (shape.len / PARTITION).min(MOST_PARTITIONS));
-    let least = (shape.keys.min, shape.values.min);
-    let share = shape.len.div_ceil(crate::threads::available());
-    let shares = (0..shape.len).step_by(share).map(|start| start..shape.len.min(start + share));
-    let split = share_out(shares.collect(), true, |positions| {
-        Ok(group(pairs, positions, shape.keys, shift, |key, value| {
-            [narrow(key - least.0), narrow(value - least.1)]
-        }))
-    })?;
-    let runs = share_out((0..split[0].0.len() - 1).collect(), true, |number| {
-        let stretches =
-            split.iter().map(|(starts, items)| &items[starts[number] as usize..starts[number + 1] as usize]);
-        let partition = Partition { stretches: stretches.collect(), least, is_tidy: pairs.is_tidy() };
-        let len = partition.stretches.iter().map(|stretch| stretch.len()).sum();
-        let mut keys = Bounds::NONE;
-        partition.for_each_key(0..len, |key| keys = keys.with(key));
-        Ok(sort_in_cache(&partition, Shape { len, keys, ..shape }))
-    })?;
-    drop(split);
-    Run::union(&runs)
+    is_tidy: bool,
+}
+
+impl<T: Pod + Send + Sync + Into<Word>> Split<T> {
+    fn new(pairs: &impl Pairs, shape: Shape, narrow: impl Fn(Word) -> T + Sync) -> Result<Self> {
+        let shift = shift_for(shape.keys, (shape.len / PARTITION).min(MOST_PARTITIONS));
+        let size = shape.len.div_ceil(crate::threads::available());
+        let shares = (0..shape.len).step_by(size).map(|start| start..shape.len.min(start + size));
+        let offsets =
+            |key: Word, value: Word| [narrow(key - shape.keys.min), narrow(value - shape.values.min)];
+        let shares = share_out(shares.collect(), true, |positions| {
+            Ok(group(pairs, positions, shape.keys, shift, offsets))
+        })?;
+        Ok(Self { shares, shift, shape, is_tidy: pairs.is_tidy() })
+    }
+
+    fn partitions(&self) -> impl Iterator<Item = Partition<'_, T>> {
+        (0..self.shares[0].0.len() - 1).map(|number| {
+            let stretches = self
+                .shares
+                .iter()
+                .map(|(starts, items)| &items[starts[number] as usize..starts[number + 1] as usize]);
+            Partition {
+                stretches: stretches.collect(),
+                least: (self.shape.keys.min, self.shape.values.min),
+                is_tidy: self.is_tidy,
+            }
+        })
+    }
+
+    /// Makes a run of each partition, and joins them.
+    fn sort_each(self) -> Result<Run> {
+        let runs = share_out(self.partitions().collect(), true, |partition| {
+            let (len, mut keys) = (partition.len(), Bounds::NONE);
+            partition.for_each_key(0..len, |key| keys = keys.with(key));
+            Ok(sort_in_cache(&partition, Shape { len, keys, ..self.shape }))
+        })?;
+        drop(self);
+        Run::union(&runs)
+    }
+}
+
+impl Split<u32> {
+    /// For dense keys: each partition fills its own stretch of the result's offsets and of its values.
+    fn sort_in_place(self) -> Result<Run> {
+        let Shape { len, keys, values: Bounds { min: base, .. } } = self.shape;
+        let (mut starts, mut values) = (vec![0u32; keys.width() as usize + 2], vec![0u32; len]);
+        let (mut work, mut rest, mask) = (Vec::new(), &mut values[..], (1 << self.shift) - 1);
+        for (partition, ends) in self.partitions().zip(starts[1..].chunks_mut(mask + 1)) {
+            let first = (len - rest.len()) as u32;
+            let (own, later) = std::mem::take(&mut rest).split_at_mut(partition.len());
+            work.push((partition, first, ends, own));
+            rest = later;
+        }
+        let repeats = share_out(work, true, |(partition, first, ends, values)| {
+            let pairs = || partition.stretches.iter().flat_map(|stretch| *stretch);
+            pairs().for_each(|&[key, _]| ends[key as usize & mask] += 1);
+            // Each count becomes the key's start, which placing its values moves on to its end.
+            ends.iter_mut().fold(first, |start, count| start + std::mem::replace(count, start));
+            pairs().for_each(|&[key, value]| {
+                values[(ends[key as usize & mask] - first) as usize] = value;
+                ends[key as usize & mask] += 1;
+            });
+            Ok(!self.is_tidy && sort_buckets(first, ends, values))
+        })?;
+        drop(self);
+        if repeats.contains(&true) {
+            drop_repeats(&mut starts, &mut values);
+        }
+        Ok(from_slots(keys, starts, Column::Narrow { base, offsets: Array::new(values) }))
+    }
 }
 
 /// How many bits of each key to drop, to leave about so many buckets.
@@ -218,7 +284,7 @@ fn sort_in_cache(pairs: &impl Pairs, shape: Shape) -> Run {
         sorted.sort_unstable();
         sorted.dedup();
         Run::from_sorted(&sorted)
-    } else if shape.keys.width() >= shape.len as Word * SLOTS_PER_PAIR {
+    } else if !shape.is_dense() {
         let shift = shift_for(shape.keys, 2 * shape.len);
         let (_, sorted) = tidied(group(pairs, all, shape.keys, shift, |key, value| [key, value]), false);
         let mut builder = RunBuilder::new(shape.keys, shape.values, sorted.len());
@@ -264,26 +330,37 @@ fn group<T: Pod>(
 
 /// Sorts each bucket and drops its repeats, unless they are known to be tidy.
 fn tidied<T: Copy + Ord>((mut starts, mut items): (Vec<u32>, Vec<T>), is_tidy: bool) -> (Vec<u32>, Vec<T>) {
-    let mut repeats = false;
-    for span in starts.windows(2).take_while(|_| !is_tidy).filter(|span| span[1] - span[0] > 1) {
-        let bucket = &mut items[span[0] as usize..span[1] as usize];
-        bucket.sort_unstable();
-        repeats |= bucket.windows(2).any(|two| two[0] == two[1]);
-    }
-    if repeats {
-        let (mut kept, mut from) = (0, 0);
-        for end in &mut starts[1..] {
-            for at in from..*end as usize {
-                if at == from || items[at] != items[kept - 1] {
-                    items[kept] = items[at];
-                    kept += 1;
-                }
-            }
-            from = std::mem::replace(end, kept as u32) as usize;
-        }
-        items.truncate(kept);
+    if !is_tidy && sort_buckets(0, &starts[1..], &mut items) {
+        drop_repeats(&mut starts, &mut items);
     }
     (starts, items)
+}
+
+/// Whether any bucket has an item twice. The first item's position is `first`.
+fn sort_buckets<T: Copy + Ord>(first: u32, ends: &[u32], items: &mut [T]) -> bool {
+    let (mut start, mut repeats) = (0, false);
+    for end in ends.iter().map(|end| (end - first) as usize) {
+        if end - start > 1 {
+            items[start..end].sort_unstable();
+            repeats |= items[start..end].windows(2).any(|two| two[0] == two[1]);
+        }
+        start = end;
+    }
+    repeats
+}
+
+fn drop_repeats<T: Copy + Ord>(starts: &mut [u32], items: &mut Vec<T>) {
+    let (mut kept, mut from) = (0, 0);
+    for end in &mut starts[1..] {
+        for at in from..*end as usize {
+            if at == from || items[at] != items[kept - 1] {
+                items[kept] = items[at];
+                kept += 1;
+            }
+        }
+        from = std::mem::replace(end, kept as u32) as usize;
+    }
+    items.truncate(kept);
 }
 
 /// A run from the starts of every key within `key_bounds`.

@@ -179,8 +179,8 @@ fn pools_give_each_string_one_code() {
             .collect();
         assert_eq!(pool.find(batch[0].as_bytes()).unwrap(), model.get(&batch[0]).copied());
         // What a clone adds, as before a return to a savepoint, is not seen by the original.
-        pool.clone().intern(1, |_| b"abandoned").unwrap();
-        let codes = pool.intern(batch.len(), |number| batch[number].as_bytes()).unwrap();
+        pool.clone().intern(1, 0.0, |_| b"abandoned").unwrap();
+        let codes = pool.intern(batch.len(), rng.u8(..2).into(), |number| batch[number].as_bytes()).unwrap();
         if rng.u8(..30) == 0 {
             pool.close().unwrap();
             pool.settle().unwrap();

@@ -236,7 +236,7 @@ impl Job<'_> {
         outcome: &mut Outcome,
     ) -> Result<()> {
         let (allowed, ahead, lookups) =
-            (self.rejects_left(outcome), self.rows_ahead(2 * batch.len()), &self.lookups);
+            (self.rejects_left(outcome), self.rows_ahead(batch.len()), &self.lookups);
         let to_come = self
             .rows_in_file()
             .filter(|_| !outcome.next.finished)
