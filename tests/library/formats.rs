@@ -1,5 +1,6 @@
 //! The files that each release wrote still open, with all of their content.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -7,8 +8,12 @@ use typelog::{Concept, Database, Options, Value};
 
 const NOTES: [&str; 7] = ["do", "re", "mi", "fa", "sol", "la", "ti"];
 
+fn snapshots() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("snapshots")
+}
+
 fn v1() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("snapshots/v1")
+    snapshots().join("v1")
 }
 
 /// Every ownership: the owner's number, the attribute's type, and its value.
@@ -106,12 +111,77 @@ fn version_1_database_opens_with_all_its_content() {
     assert_eq!((info.format_version, info.commits), (1, 16));
 }
 
-fn copy_of_v1() -> tempfile::TempDir {
+#[test]
+fn version_2_database_opens_with_all_its_content() {
+    let db = Options::new().read_only(true).open(snapshots().join("v2/database")).unwrap();
+    assert_content(&db);
+    assert_eq!(db.info().unwrap().format_version, 2);
+}
+
+/// Each file's name and bytes.
+fn files(directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let paths = fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());
+    paths.map(|path| (path.file_name().unwrap().into(), fs::read(&path).unwrap())).collect()
+}
+
+fn copy_of(directory: &str) -> tempfile::TempDir {
     let home = tempfile::tempdir().unwrap();
-    for name in ["000001.snapshot", "000001.log"] {
-        fs::write(home.path().join(name), fs::read(v1().join("database").join(name)).unwrap()).unwrap();
+    for (name, bytes) in files(&snapshots().join(directory)) {
+        fs::write(home.path().join(name), bytes).unwrap();
     }
     home
+}
+
+fn copy_of_v1() -> tempfile::TempDir {
+    copy_of("v1/database")
+}
+
+/// The first `count` readings of snapshots/readings, each found by its number and by its instant in another zone.
+fn assert_readings(db: &Database, count: i64) {
+    db.check().unwrap();
+    let all = "match $r isa reading, has number $n, has price $p; let $cents = round($p * 100); select $n, $cents; sort $n;";
+    assert_eq!(rows::<(i64, i64)>(db, all), Vec::from_iter((0..count).map(|n| (3 * n, n * 37 % 100 * 25))));
+    for n in 0..count {
+        let instant = format!("2024-01-01T{:02}:{:02}:00Z", n / 60, n % 60);
+        let found = rows::<i64>(db, &format!("match $r has instant == {instant}, has number $n; select $n;"));
+        assert_eq!(found, [3 * n]);
+    }
+    let noted = "match $r has number $n, has note $text; select $n, $text; sort $n;";
+    let expected = (0..count).filter(|n| n % 5 != 0).map(|n| (3 * n, format!("note {}", n % 7)));
+    assert_eq!(rows::<(i64, String)>(db, noted), Vec::from_iter(expected));
+    let taken = "match taking (reading: $r, meter: $m); $r has number $n; $m has number $by; select $n, $by; sort $n;";
+    assert_eq!(rows::<(i64, i64)>(db, taken), Vec::from_iter((0..count).map(|n| (3 * n, n % 4))));
+}
+
+#[test]
+fn backups_of_each_version_open_and_stay_read_only() {
+    for version in [1, 2] {
+        let db = Database::open(snapshots().join(format!("readings/v{version}/backup.typelog"))).unwrap();
+        assert_readings(&db, 100);
+        assert_eq!(db.info().unwrap().format_version, version);
+        assert!(db.run("insert $_ isa meter, has number 9;").is_err());
+    }
+}
+
+#[test]
+#[cfg(feature = "transfer")]
+fn unfinished_load_in_a_log_of_each_version_resumes() {
+    for version in [1, 2] {
+        let home = copy_of(&format!("readings/v{version}/unfinished"));
+        let (before, db) = (files(home.path()), Database::open(home.path()).unwrap());
+        assert_readings(&db, 80);
+        assert_eq!(db.info().unwrap().format_version, version);
+        assert!(
+            before.iter().all(|(name, bytes)| files(home.path())[name] == *bytes),
+            "reading changes nothing"
+        );
+        let query = fs::read_to_string(snapshots().join("readings/load.tql")).unwrap();
+        let data = fs::read(snapshots().join("readings/data.csv")).unwrap();
+        let summary = typelog::transfer::Load::new(&query).resume().read(&db, "data", &data[..]).unwrap();
+        assert_eq!((summary.skipped, summary.read, db.info().unwrap().format_version), (80, 20, 2));
+        drop(db);
+        assert_readings(&Database::open(home.path()).unwrap(), 100);
+    }
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod errors;
 mod files;
 mod formats;
 mod host;
+mod indexes;
 mod input;
 mod limits;
 mod lists;

@@ -158,6 +158,7 @@ impl Comparison<'_> {
         let functions = [&self.case.functions[..], &query.functions].concat();
         let mut evaluator = Evaluator::new(&self.case.schema, &functions, data.clone());
         evaluator.upsert = query.upsert;
+        evaluator.ordered_by = query.given.iter().flat_map(|(variables, _)| variables).copied().collect();
         let expected = evaluator.pipeline(&stages, input_rows(query));
         let Some(expected) = expected.ok().filter(|_| evaluator.data.standing.len() < 250) else {
             self.tally.no_opinion += 1;

@@ -23,6 +23,8 @@ pub struct Evaluator<'a> {
     pub upsert: bool,
     /// How many objects were made before this query.
     pub old_objects: usize,
+    /// Rows that differ in these variables come in a set order.
+    pub ordered_by: Vec<Var>,
     /// How many more rows may be tried.
     fuel: usize,
     /// For each cycle of functions being solved, the results so far of each call.
@@ -41,6 +43,7 @@ impl<'a> Evaluator<'a> {
             old_objects: data.objects_made,
             data,
             upsert: false,
+            ordered_by: Vec::new(),
             fuel: 6_000,
             solving: BTreeMap::new(),
             solved: Tables::new(),
@@ -61,7 +64,10 @@ impl<'a> Evaluator<'a> {
             Stage::Select(kept) => rows.iter_mut().for_each(|row| row.retain(|var, _| kept.contains(var))),
             Stage::Distinct => rows = distinct(rows),
             Stage::Require(var) => rows.retain(|row| row[var] != Thing::Missing),
-            Stage::Sort(keys, offset, limit) => rows = sort(rows, keys, *offset, *limit)?,
+            Stage::Sort(keys, offset, limit) => {
+                rows = sort(rows, keys, *offset, *limit)?;
+                self.ordered_by = keys.iter().map(|key| key.0).collect();
+            }
             Stage::Reduce(reductions, keys) => rows = reduce(rows, reductions, keys),
             Stage::Insert(statements) => rows.iter_mut().for_each(|row| self.insert(statements, row)),
             Stage::Put(statements) => rows = self.put(statements, rows)?,

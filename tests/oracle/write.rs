@@ -43,47 +43,73 @@ impl Evaluator<'_> {
     }
 
     pub fn put(&mut self, statements: &[Pattern], rows: Vec<Row>) -> Opinion<Vec<Row>> {
-        let found: Vec<_> = rows.iter().map(|row| self.matches(statements, row)).collect::<Opinion<_>>()?;
-        let mut inserted: BTreeMap<BTreeSet<Edge>, Row> = BTreeMap::new();
-        let mut output = Vec::new();
-        for (mut row, found) in rows.into_iter().zip(found) {
-            // New objects are paired with the engine's by their rows, so each must stay in its own.
-            let is_new =
-                |thing: &Thing| matches!(thing, Thing::Object(_, number) if *number > self.old_objects);
-            if found.iter().flatten().any(|(var, thing)| is_new(thing) && !row.contains_key(var)) {
+        let before: Vec<_> = rows.iter().map(|row| self.matches(statements, row)).collect::<Opinion<_>>()?;
+        // New objects are paired with the engine's by their rows, so each must stay in its own.
+        let is_new = |thing: &Thing| matches!(thing, Thing::Object(_, number) if *number > self.old_objects);
+        let strays = |(row, found): (&Row, &Vec<Row>)| {
+            found.iter().flatten().any(|(var, thing)| is_new(thing) && !row.contains_key(var))
+        };
+        if rows.iter().zip(&before).any(strays) {
+            return Err(NoOpinion);
+        }
+        // An upsert matches each row against what the rows before it have left.
+        let (mut inserted, mut output) = (BTreeSet::new(), Vec::new());
+        for (row, before) in rows.iter().zip(&before) {
+            let mut found = if self.upsert { self.matches(statements, row)? } else { before.clone() };
+            if found.is_empty() {
+                inserted.insert(self.pattern(statements, row));
+                found.push(row.clone());
+                self.insert(statements, &mut found[0]);
+            } else if found.len() > before.len() + 1 {
                 return Err(NoOpinion);
             }
-            if !found.is_empty() {
-                output.extend(found);
-                continue;
+            output.extend(found);
+        }
+        // Where rows have no set order, none may be able to find what another pattern inserted.
+        if self.upsert && self.ties(&rows).any(|tied| tied.iter().any(|row| *row != tied[0])) {
+            for (row, before) in rows.iter().zip(&before) {
+                let own = usize::from(inserted.contains(&self.pattern(statements, row)));
+                if self.matches(statements, row)?.len() > before.len() + own {
+                    return Err(NoOpinion);
+                }
             }
-            // The pattern, with a stand-in for each object that it would make.
-            let made = statements
-                .iter()
-                .flat_map(|it| if let Pattern::Isa(var, _) = it { Some(*var) } else { None });
-            let stand_ins = made.clone().map(|var| (var, Thing::Missing));
-            let pattern =
-                BTreeSet::from_iter(self.edges(statements, &stand_ins.chain(row.clone()).collect()));
-            match inserted.get(&pattern).filter(|_| self.upsert) {
-                Some(first) => row.extend(made.map(|var| (var, first[&var]))),
-                None => self.insert(statements, &mut row),
-            }
-            inserted.insert(pattern, row.clone());
-            output.push(row);
         }
         Ok(output)
     }
 
-    /// The last row wins, and rows have no set order, so those that disagree leave the outcome open.
+    /// The edges that a row would insert, with a stand-in for each object that it would make.
+    fn pattern(&self, statements: &[Pattern], row: &Row) -> BTreeSet<Edge> {
+        let made =
+            statements.iter().flat_map(|it| if let Pattern::Isa(var, _) = it { Some(*var) } else { None });
+        self.edges(statements, &made.map(|var| (var, Thing::Missing)).chain(row.clone()).collect())
+            .into_iter()
+            .collect()
+    }
+
+    /// The stretches of rows whose order among themselves is open.
+    fn ties<'r>(&self, rows: &'r [Row]) -> impl Iterator<Item = &'r [Row]> + use<'r> {
+        let keys = self.ordered_by.clone();
+        rows.chunk_by(move |a, b| {
+            keys.iter().all(|key| a.get(key).zip(b.get(key)).is_none_or(|(a, b)| a.sort_order(*b).is_eq()))
+        })
+    }
+
+    /// Each statement of each row in turn. Rows that disagree leave the outcome open, unless their order is set.
     pub fn update(&mut self, statements: &[Pattern], rows: &[Row]) -> Opinion<()> {
-        let mut targets = BTreeMap::new();
-        for (source, of, target) in rows.iter().flat_map(|row| self.edges(statements, row)) {
-            if *targets.entry((source, of)).or_insert(target) != target {
-                return Err(NoOpinion);
+        for tied in self.ties(rows) {
+            let mut targets = BTreeMap::new();
+            for edges in tied.iter().map(|row| self.edges(statements, row)).collect::<Vec<_>>() {
+                let last: BTreeMap<_, _> =
+                    edges.iter().map(|&(source, of, target)| ((source, of), target)).collect();
+                if last.into_iter().any(|(key, target)| *targets.entry(key).or_insert(target) != target) {
+                    return Err(NoOpinion);
+                }
+                for edge in edges {
+                    self.data.edges.retain(|other| (other.0, other.1) != (edge.0, edge.1));
+                    self.add(edge);
+                }
             }
         }
-        self.data.edges.retain(|edge| !targets.contains_key(&(edge.0, edge.1)));
-        targets.into_iter().for_each(|((source, of), target)| self.add((source, of, target)));
         Ok(())
     }
 

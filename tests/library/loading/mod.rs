@@ -8,6 +8,7 @@ mod excel;
 mod json;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod parts;
 mod rejects;
 mod several;
 mod writing;

@@ -38,7 +38,17 @@ impl Generator<'_> {
                 query.stages.push(self.match_stage(&mut scope, 3));
             }
             scope.retain(|variable| !variable.is_optional);
+            let before = scope.clone();
             let Some(stage) = self.persist(|this| this.write_stage(&mut scope)) else { continue };
+            // With the rows in a set order, the model knows which of two that update one instance wins.
+            if matches!(stage, Stage::Update(_)) && query.given.is_none() {
+                let keys = before
+                    .iter()
+                    .filter(|it| self.value_type(it).is_some())
+                    .map(|it| (it.var, it.var.0 % 2 == 0));
+                let keys = Some(keys.collect::<Vec<_>>()).filter(|keys| !keys.is_empty());
+                query.stages.extend(keys.map(|keys| Stage::Sort(keys, 0, None)));
+            }
             let may_continue = !matches!(stage, Stage::Delete(_));
             query.stages.push(stage);
             if may_continue && self.one_in(3) {
@@ -53,10 +63,10 @@ impl Generator<'_> {
 
     fn write_stage(&mut self, scope: &mut Scope) -> Option<Stage> {
         let mut trial = scope.clone();
-        let stage = match self.rng.u8(..9) {
+        let stage = match self.rng.u8(..10) {
             0 | 1 => Stage::Insert(self.additions(&mut trial)?),
             2..5 => Stage::Put(self.additions(&mut trial)?),
-            5 | 6 => Stage::Update(vec![self.new_edge(scope, true)?]),
+            5..8 => Stage::Update(self.replacements(scope)?),
             _ => Stage::Delete(vec![self.deletion(scope)?]),
         };
         *scope = trial;
@@ -65,7 +75,9 @@ impl Generator<'_> {
 
     fn additions(&mut self, scope: &mut Scope) -> Option<Vec<Pattern>> {
         if self.one_in(3) {
-            return Some(vec![self.new_edge(scope, false)?]);
+            return Some(vec![
+                self.pick(self.edge_rules(false)).and_then(|rule| self.new_edge(scope, rule))?,
+            ]);
         }
         let of = self.pick(self.object_types())?;
         self.new_object(scope, of, 2)
@@ -125,16 +137,26 @@ impl Generator<'_> {
         self.pick(scope.iter().filter(is_able)).map(|it| it.var)
     }
 
-    fn new_edge(&mut self, scope: &Scope, replaces: bool) -> Option<Pattern> {
+    /// Statements about one attribute type or role, so that the rows and the statements meet on the same instances.
+    fn replacements(&mut self, scope: &Scope) -> Option<Vec<Pattern>> {
+        let rule = self.pick(self.edge_rules(true))?;
+        (0..self.rng.usize(1..=3)).map(|_| self.new_edge(scope, rule)).collect()
+    }
+
+    fn edge_rules(&self, replaces: bool) -> Vec<(Verb, TypeId)> {
         // A unique value may be refused on its way to a new owner, before the old one lets go of it.
         let capabilities = self.schema.capabilities.iter().filter(|it| it.verb != Verb::Plays);
-        let rule = self.pick(capabilities.filter(|it| !replaces || (it.most == Some(1) && !it.is_unique)))?;
-        let source = self.able(scope, rule.verb, rule.target)?;
-        if rule.verb == Verb::Owns {
-            return self.ownership(scope, source, rule.target);
+        let usable = capabilities.filter(|it| !replaces || (it.most == Some(1) && !it.is_unique));
+        usable.map(|it| (it.verb, it.target)).collect()
+    }
+
+    fn new_edge(&mut self, scope: &Scope, (verb, target): (Verb, TypeId)) -> Option<Pattern> {
+        let source = self.able(scope, verb, target)?;
+        if verb == Verb::Owns {
+            return self.ownership(scope, source, target);
         }
-        let player = self.able(scope, Verb::Plays, rule.target)?;
-        Some(Pattern::Links(Relation::Named(source), vec![(Some(rule.target), player)]))
+        let player = self.able(scope, Verb::Plays, target)?;
+        Some(Pattern::Links(Relation::Named(source), vec![(Some(target), player)]))
     }
 
     fn deletion(&mut self, scope: &Scope) -> Option<Deletion> {

@@ -11,7 +11,7 @@ use crate::persist::files::simulated::{Disk, Image};
 const LOG: &str = "/data/shop/000001.log";
 const SNAPSHOT: &str = "/data/shop/000001.snapshot";
 
-/// A snapshot and a log, each with inline rows and with runs.
+/// A snapshot and a log, each with inline rows and with runs: packed, with gaps, and written whole.
 struct Sample {
     closed: Image,
     /// As a killed process leaves it.
@@ -24,7 +24,7 @@ struct Sample {
 fn sample() -> Sample {
     let disk = Disk::default();
     let engine = model::open(&disk, Access::Create).unwrap();
-    model::commit(&engine, &naming(0..40, "a")).unwrap();
+    model::commit(&engine, &naming((0..40).chain([65]), "a")).unwrap();
     engine.checkpoint(None).unwrap();
     for edit in [naming(5..7, "b"), naming(20..60, "c"), [(3, None)].into(), naming(1..2, "d")] {
         model::commit(&engine, &edit).unwrap();

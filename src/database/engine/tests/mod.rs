@@ -9,6 +9,7 @@ mod files;
 mod model;
 mod process;
 mod readers;
+mod upgrade;
 
 fn is_thorough() -> bool {
     std::env::var_os("TYPELOG_THOROUGH").is_some()

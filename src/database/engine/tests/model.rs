@@ -10,13 +10,17 @@ use super::super::{Access, Durability, Engine, Intent, Settings};
 use crate::error::Result;
 use crate::persist::Place;
 use crate::persist::files::simulated::Disk;
-use crate::schema::TypeId;
-use crate::store::{Direction, TableKey, Version, Writer};
+use crate::schema::{TypeId, Verb};
+use crate::store::{Direction, RolePair, TableKey, Version, Writer};
 use crate::syntax::{self, ast::Query};
 use crate::value::{ValueType, Word, integer_to_word, word_to_integer};
 
-const SCHEMA: &str = "define entity item, owns id @key, owns name @card(1);
+const SCHEMA: &str =
+    "define entity item, owns id @key, owns name @card(1), plays echo:source, plays echo:target;
+    relation echo, relates source, relates target;
     attribute id, value integer; attribute name, value string;";
+
+const ECHO: [&str; 3] = ["echo", "echo:source", "echo:target"];
 
 pub const HOME: &str = "/data/shop";
 
@@ -93,6 +97,13 @@ pub fn write(writer: &mut Writer, edit: &Edit) -> Result<()> {
     }
     let created: Vec<Word> = writer.create_objects(item, new_ids.len())?.collect();
     writer.add_has(id, &created, &new_ids)?;
+    let echoed = created.iter().zip(&new_ids).filter(|(_, id)| is_echoed(word_to_integer(**id)));
+    let echoed: Vec<Word> = echoed.map(|(object, _)| *object).collect();
+    let [echo, source, target] = find(writer.version(), ECHO).expect("a schema");
+    let echoes: Vec<Word> = writer.create_objects(echo, echoed.len())?.collect();
+    for role in [source, target] {
+        writer.add_edges(Verb::Relates, role, &echoes, &echoed)?;
+    }
     names.append(&mut new_names);
     let codes = writer.intern(ValueType::String, names.len(), |number| names[number].as_bytes())?;
     writer.replace_has(name, &[named, created].concat(), &codes)?;
@@ -111,10 +122,27 @@ pub fn read(version: &Version) -> Result<Items> {
         assert_eq!(items.insert(word_to_integer(key), text), None, "an id has one item");
     }
     assert_eq!(version.table(TableKey::Instances(item)).len(), items.len(), "every item has an id");
+    let [relation, source, _] = find(version, ECHO).expect("a schema");
+    let echoes = version.table(TableKey::Links { relation, role: source }).flat(Direction::Reverse)?;
+    assert_eq!(echoes.view()?.pairs().count(), items.keys().filter(|id| is_echoed(**id)).count());
+    if let Some(adjacency) = find(version, ECHO)
+        .and_then(|[relation, from, to]| version.adjacency(RolePair { relation, from, to }))
+    {
+        assert!(adjacency.players.view()?.pairs().all(|(source, target)| source == target));
+    }
     Ok(items)
 }
 
 fn types(version: &Version) -> Option<[TypeId; 3]> {
-    let find = |label| version.schema().find(label);
-    Some([find("item")?, find("id")?, find("name")?])
+    find(version, ["item", "id", "name"])
+}
+
+fn find(version: &Version, labels: [&str; 3]) -> Option<[TypeId; 3]> {
+    let [first, second, third] = labels.map(|label| version.schema().find(label));
+    Some([first?, second?, third?])
+}
+
+/// These items have a relation to themselves, so that the files hold links and an adjacency too.
+fn is_echoed(id: i64) -> bool {
+    (0..100).contains(&id)
 }
