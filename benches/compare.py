@@ -17,6 +17,7 @@ from typing import Any
 HERE = Path(__file__).parent
 LANGUAGES = {
     "typelog": "typeql",
+    "package": "typeql",
     "duckdb": "sql",
     "ladybug": "cypher",
     "sqlite": "sql",
@@ -50,15 +51,15 @@ def show(outcome: Outcome | None) -> str:
 
 
 def speedup(outcomes: dict[str, Outcome]) -> float | None:
-    """How many times as fast typelog is as the fastest peer."""
+    """How many times as fast typelog is as the fastest peer: through its Python package, if that ran."""
     times = {name: each["seconds"] for name, each in outcomes.items() if "seconds" in each}
-    own = times.pop("typelog", None)
+    own = times.pop("package", times.pop("typelog", None))
     return min(times.values()) / own if own and times else None
 
 
 def is_sound(outcomes: dict[str, Outcome]) -> bool:
     answers = {json.dumps(each["rows"]) for each in outcomes.values() if "rows" in each}
-    return len(answers) <= 1 and "failed" not in outcomes.get("typelog", {})
+    return len(answers) <= 1 and all("failed" not in outcomes.get(own, {}) for own in ("typelog", "package"))
 
 
 def compare(args: argparse.Namespace, work: Path) -> dict[str, Any]:

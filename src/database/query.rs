@@ -78,7 +78,7 @@ impl<'a> Query<'a> {
     }
 
     /// Supplies the rows of the `given` stage as concepts, such as those of earlier answers, with a
-    /// cell for each of `variables`.
+    /// cell for each of `variables`. If none are named, the cells are in the order declared.
     pub fn given_concepts(
         self,
         variables: impl IntoIterator<Item = impl Into<String>>,

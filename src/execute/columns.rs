@@ -93,10 +93,13 @@ fn column(
     value_type: ValueType,
     context: &Context,
 ) -> Result<Column> {
-    let mut column = Column::with_capacity(value_type, rows.len());
     let is_copied =
         matches!(place.holds, Holds::Value(held) | Holds::Attribute(_, held) if held == value_type);
     let (words, tags) = (part.column(place.word), place.tag.map(|tag| part.column(tag)));
+    if is_copied && tags.is_none() && !words[rows.clone()].iter().any(|&word| is_pooled(value_type, word)) {
+        return Ok(Column::from_inline(value_type, words[rows].to_vec()));
+    }
+    let mut column = Column::with_capacity(value_type, rows.len());
     for row in rows {
         if !is_copied {
             push_datum(&mut column, &context.datum(place, part, row)?, context.version.schema())?;

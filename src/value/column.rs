@@ -27,6 +27,12 @@ impl Column {
         Self { value_type, words, missing: Vec::new(), bytes: Vec::new(), ends: Vec::new() }
     }
 
+    /// Cells that are all present and inline.
+    #[cfg(feature = "arrow")]
+    pub(crate) fn from_inline(value_type: ValueType, words: Vec<Word>) -> Self {
+        Self { words, ..Self::new(value_type) }
+    }
+
     pub(crate) fn value_type(&self) -> ValueType {
         self.value_type
     }

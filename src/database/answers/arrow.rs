@@ -141,7 +141,8 @@ impl BatchStream {
     pub fn durations_as_text(mut self, as_text: bool) -> Self {
         if self.state == State::New {
             self.layout = Layout::of(&self.answers);
-            let durations = self.layout.types.iter_mut().filter(|of| as_text && **of == ValueType::Duration);
+            let has_durations = |of: ValueType| of.item().unwrap_or(of) == ValueType::Duration;
+            let durations = self.layout.types.iter_mut().filter(|of| as_text && has_durations(**of));
             durations.for_each(|of| *of = ValueType::String);
         }
         self
@@ -250,5 +251,5 @@ impl Part {
 }
 
 fn is_timestamp(value_type: ValueType) -> bool {
-    matches!(value_type, ValueType::Datetime | ValueType::DatetimeTz)
+    matches!(value_type.item().unwrap_or(value_type), ValueType::Datetime | ValueType::DatetimeTz)
 }

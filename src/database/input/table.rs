@@ -43,6 +43,9 @@ impl Table {
         let mut table =
             Self { names: names.into_iter().map(Name::from).collect(), columns, ..Self::default() };
         for row in rows {
+            if table.rows == 0 && table.names.is_empty() {
+                table.columns.resize(row.len(), Cells::EMPTY);
+            }
             table.rows += 1;
             if row.len() != table.columns.len() {
                 let (found, wanted) = (row.len(), table.columns.len());

@@ -2,13 +2,19 @@
 
 use std::sync::Arc;
 
+use arrow_array::builder::BinaryBuilder;
 use arrow_array::types::*;
 use arrow_array::{ArrayRef, BooleanArray, ListArray, PrimitiveArray, StringArray};
 use arrow_schema::{DataType, Field};
 use chrono::{NaiveDateTime, Timelike};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::value::{Column, DatetimeTz, Decimal, Value, ValueType, word_to_double, word_to_integer};
+use crate::value::{
+    Column, DatetimeTz, Decimal, Value, ValueType, Word, shift_datetime, word_to_double, word_to_integer,
+};
+
+/// The day number in the word of 1970-01-01, from which Arrow counts.
+const EPOCH_DAY: i64 = 719_163;
 
 /// An array for each part of one long column, all of the same Arrow type.
 ///
@@ -17,6 +23,9 @@ use crate::value::{Column, DatetimeTz, Decimal, Value, ValueType, word_to_double
 pub(crate) fn to_arrow(parts: &[Column]) -> Result<Vec<ArrayRef>> {
     if let Some(item_type) = parts.first().and_then(|part| part.value_type().item()) {
         return lists(parts, item_type);
+    }
+    if let Some(arrays) = near_datetimes(parts) {
+        return Ok(arrays);
     }
     let times =
         parts.iter().filter(|part| matches!(part.value_type(), ValueType::Datetime | ValueType::DatetimeTz));
@@ -56,22 +65,22 @@ fn array(column: &Column, needs_nanos: bool, zone: &str) -> Result<ArrayRef> {
     let zone = (column.value_type() == ValueType::DatetimeTz).then(|| zone.into());
     Ok(match column.value_type() {
         ValueType::Boolean => Arc::new(BooleanArray::from_iter(words.map(|word| Some(word? != 0)))),
-        ValueType::Integer => {
-            Arc::new(PrimitiveArray::<Int64Type>::from_iter(words.map(|word| word.map(word_to_integer))))
-        }
-        ValueType::Double => {
-            Arc::new(PrimitiveArray::<Float64Type>::from_iter(words.map(|word| word.map(word_to_double))))
-        }
+        ValueType::Integer => from_words::<Int64Type>(column, word_to_integer),
+        ValueType::Double => from_words::<Float64Type>(column, word_to_double),
         ValueType::String => {
-            Arc::new(StringArray::from_iter(words.map(|word| str::from_utf8(column.pooled(word?)).ok())))
+            // All the text is checked at once, which is several times quicker than cell by cell.
+            let mut bytes = BinaryBuilder::with_capacity(column.len(), column.pooled_bytes());
+            words.for_each(|word| bytes.append_option(word.map(|word| column.pooled(word))));
+            let damaged = |_| Error::new(ErrorKind::Corrupt, "a stored string value is damaged");
+            Arc::new(StringArray::try_from_binary(bytes.finish()).map_err(damaged)?)
         }
         ValueType::Decimal => {
             let units = |value: &Value| Some(value.to_decimal()?.units());
             primitive::<Decimal128Type>(column, DataType::Decimal128(38, Decimal::DIGITS as i8), units)?
         }
-        ValueType::Date => primitive::<Date32Type>(column, DataType::Date32, |value| {
-            Some(value.to_datetime()?.date().to_epoch_days())
-        })?,
+        ValueType::Date => {
+            from_words::<Date32Type>(column, |word| (word_to_integer(word) - EPOCH_DAY) as i32)
+        }
         ValueType::Datetime | ValueType::DatetimeTz if needs_nanos => {
             let nanos = |value: &Value| instant(value)?.and_utc().timestamp_nanos_opt();
             primitive::<TimestampNanosecondType>(
@@ -93,6 +102,33 @@ fn array(column: &Column, needs_nanos: bool, zone: &str) -> Result<ArrayRef> {
         }
         _ => to_arrow(std::slice::from_ref(column))?.swap_remove(0),
     })
+}
+
+fn from_words<T: ArrowPrimitiveType>(column: &Column, convert: impl Fn(Word) -> T::Native) -> ArrayRef {
+    if !column.has_missing() {
+        return Arc::new(PrimitiveArray::<T>::from_iter_values(column.words().iter().copied().map(convert)));
+    }
+    let cells = column.words().iter().enumerate();
+    let cells = cells.map(|(row, &word)| (!column.is_missing(row)).then(|| convert(word)));
+    Arc::new(PrimitiveArray::<T>::from_iter(cells))
+}
+
+/// The arrays of datetimes whose words all count nanoseconds, as those of the years 1685 to 2254 do.
+fn near_datetimes(parts: &[Column]) -> Option<Vec<ArrayRef>> {
+    let mut needs_nanos = false;
+    for part in parts {
+        if part.value_type() != ValueType::Datetime {
+            return None;
+        }
+        for row in (0..part.len()).filter(|&row| !part.is_missing(row)) {
+            needs_nanos |= word_to_integer(shift_datetime(part.words()[row], 0)?) % 1000 != 0;
+        }
+    }
+    let array = |part| match needs_nanos {
+        true => from_words::<TimestampNanosecondType>(part, word_to_integer),
+        false => from_words::<TimestampMicrosecondType>(part, |word| word_to_integer(word) / 1000),
+    };
+    Some(parts.iter().map(array).collect())
 }
 
 fn primitive<T: ArrowPrimitiveType>(
