@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+
 from functions import load, typelog
 
 ZONES = ["Europe/London", "America/New_York", "Australia/Lord_Howe", "Asia/Kathmandu"]

@@ -39,9 +39,10 @@ Report = dict[str, dict[str, float]]
 
 
 def customers(rows: int) -> polars.DataFrame:
-    return duckdb.execute(f"""select left(md5(i::text), 16) || '@example.org' email, i id, 'tier ' || hash(i) % 4 tier,
+    table: Any = duckdb.sql(f"""select left(md5(i::text), 16) || '@example.org' email, i id, 'tier ' || hash(i) % 4 tier,
         date '2015-01-01' + (hash(i, 1) % 3000)::int joined, (hash(i, 2) % 1000)::bigint visits,
-        hash(i, 3) % 100000 / 7 score from range({rows}) t(i)""").pl()
+        hash(i, 3) % 100000 / 7 score from range({rows}) t(i)""")
+    return table.pl()
 
 
 def empty(path: Path | None = None) -> typelog.Database:
