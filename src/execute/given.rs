@@ -1,51 +1,15 @@
 //! Checks the rows of a `given` stage against its declarations, and makes a batch of them.
 
 use super::batch::Batch;
+use super::codes::Codes;
 use super::context::Job;
 use super::dictionary::Dictionary;
 use super::{Datum, Given, GivenColumn};
 use crate::analyse::checked::{Domain, TypeSet, Variable};
 use crate::error::{Error, ErrorKind, Result};
 use crate::plan::slot::{MISSING, Place, Slot, type_word};
-use crate::store::{Version, Writer};
-use crate::value::{Column, Packed, Value, ValueType, Word, is_pooled};
-
-/// Where pooled values get their codes. A query that writes is likely to store them.
-pub(super) enum Codes<'a> {
-    Local(&'a Dictionary, &'a Version),
-    Stored(&'a mut Writer),
-}
-
-impl Codes<'_> {
-    fn version(&self) -> &Version {
-        match self {
-            Self::Local(_, version) => version,
-            Self::Stored(writer) => writer.version(),
-        }
-    }
-
-    /// The word of each cell.
-    pub fn words(&mut self, column: Column) -> Result<Vec<Word>> {
-        if column.pooled_count() == 0 {
-            return Ok(column.into_words());
-        }
-        let value_type = column.value_type();
-        let (count, pooled) = (column.pooled_count(), |number: usize| column.pooled(number as Word));
-        let codes = match self {
-            Self::Local(dictionary, _) => {
-                (0..count).map(|number| dictionary.code(value_type, pooled(number))).collect::<Result<_>>()?
-            }
-            Self::Stored(writer) => writer.intern(value_type, count, pooled)?,
-        };
-        if codes.len() == column.len() {
-            return Ok(codes);
-        }
-        let word = |(row, &word): (usize, &Word)| {
-            if !column.is_missing(row) && is_pooled(value_type, word) { codes[word as usize] } else { word }
-        };
-        Ok(column.words().iter().enumerate().map(word).collect())
-    }
-}
+use crate::store::Version;
+use crate::value::{Column, Packed, Value, ValueType, Word};
 
 /// The rows that the pipeline starts from: those given, or else one that is empty.
 pub(super) fn rows(job: &Job, given: Option<Given>, mut codes: Codes) -> Result<Batch> {

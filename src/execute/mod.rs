@@ -6,6 +6,7 @@
 
 mod batch;
 mod budget;
+mod codes;
 #[cfg(feature = "arrow")]
 pub(crate) mod columns;
 mod context;
@@ -45,9 +46,9 @@ pub(crate) use runtime::Runtime;
 pub(crate) use stream::Stream;
 
 use self::budget::Budget;
+use self::codes::Codes;
 use self::context::{Context, Job};
 use self::flow::Flow;
-use self::given::Codes;
 use self::operator::Slices;
 use crate::error::Result;
 use crate::store::{Version, Writer};
