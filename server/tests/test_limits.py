@@ -2,6 +2,7 @@
 
 import json
 import time
+from pathlib import Path
 
 import pytest
 
@@ -180,3 +181,15 @@ def test_a_request_that_stalls_is_ended(start):
         call = wire.Call(server, name)
         call.send(b"", length=10)
         assert call.status() == (4, "TLG9")
+
+
+def test_an_http_answer_that_is_not_read_is_dropped(start):
+    server = start("--idle-timeout", "300ms")
+    server.database()
+    add_people(server.connect(), [f"{number:0100000}" for number in range(8)])
+    files = Path(f"/proc/{server.process.pid}/fd")
+    with post(server, {"databaseName": "db", "transactionType": "read", "query": PAIRS}) as connection:
+        head, before = connection.recv(1024), len(list(files.iterdir()))
+        eventually(lambda: len(list(files.iterdir())) < before)
+        promised = int(head.split(b"content-length: ")[1].split()[0])
+        assert sum(map(len, iter(lambda: connection.recv(1 << 20), b""))) < promised - 1024

@@ -67,6 +67,22 @@ def test_an_instance_is_given_by_its_iid_and_never_taken_for_a_string(server):
     assert count(driver) == 1
 
 
+def test_a_list_is_fetched_and_is_refused_in_a_drivers_row(server):
+    driver, query = server.database(), "match let $list = [1, 2];"
+    assert read(driver, query + 'fetch { "list": $list };') == [{"list": [1, 2]}]
+    assert server.query("read", query)[1]["answers"][0]["data"]["list"]["value"] == [1, 2]
+    with fails("use `fetch`"):
+        read(driver, query)
+    for cell in (["2024-02-29"], {"value": ["2024-02-29"], "valueType": "date[]"}):
+        body = server.query("read", "given $days: date[]; distinct;", givenRows=[{"days": cell}])[1]
+        assert body["answers"][0]["data"]["days"] == {
+            "kind": "value",
+            "value": ["2024-02-29"],
+            "valueType": "date[]",
+        }
+    assert server.query("read", "given $s: string; distinct;", givenRows=[{"s": ["a"]}])[0] == 400
+
+
 def test_only_a_failed_change_closes_the_transaction(server):
     driver = server.database()
     with begin(driver, READ) as tx:

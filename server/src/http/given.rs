@@ -96,7 +96,7 @@ fn cell(json: &RawValue) -> Result<Cell> {
         Some(b'"') => Cell::Text(serde_json::from_str(text)?),
         Some(b'{') => concept(serde_json::from_str(text)?)?,
         Some(b't' | b'f') => Cell::Value((text == "true").into()),
-        Some(b'[') => return Err(Code::Query.because("a cell holds one value or instance, not a list")),
+        Some(b'[') => Cell::List(text.into()),
         _ => Cell::Value(match text.parse::<i64>() {
             Ok(integer) => integer.into(),
             Err(_) => serde_json::from_str::<f64>(text)?.into(),
@@ -107,7 +107,8 @@ fn cell(json: &RawValue) -> Result<Cell> {
 fn concept(concept: Concept) -> Result<Cell> {
     use ValueType::{Boolean, Date, Datetime, DatetimeTz, Decimal, Double, Duration, Integer};
     let known = [Boolean, Integer, Double, Decimal, ValueType::String, Date, Datetime, DatetimeTz, Duration];
-    let value_type = known.into_iter().find(|it| Some(it.name()) == concept.value_type.as_deref());
+    let mut known = known.into_iter().flat_map(|single| [Some(single), single.list()]).flatten();
+    let value_type = known.find(|it| Some(it.name()) == concept.value_type.as_deref());
     match (concept.iid, concept.value.map(RawValue::get), value_type) {
         (Some(iid), ..) => Ok(Cell::Instance(iid)),
         (None, Some(json), Some(value_type)) => {

@@ -93,12 +93,18 @@ impl Connection {
             }
         };
         let mut serving = pin!(serving);
-        if timeout(SIGN_IN_TIME, &mut serving).await.is_err() {
-            if !self.client.is_signed_in() {
+        while timeout(SIGN_IN_TIME, &mut serving).await.is_err() {
+            if self.has_overstayed() {
                 self.client.dismissed.cancel();
             }
-            serving.await;
         }
+    }
+
+    fn has_overstayed(&self) -> bool {
+        // An idle HTTP connection is closed much sooner, unless it holds an answer that is not being read.
+        let is_unread = matches!(self.protocol, Protocol::Http)
+            && self.client.idle_since().is_some_and(|since| since.elapsed() > self.service.limits.idle * 10);
+        is_unread || !self.client.is_signed_in()
     }
 
     async fn speak(&self, stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static) {

@@ -145,11 +145,13 @@ impl Catalog {
         let mut database =
             path.as_ref().map_or_else(|| Ok(self.options.in_memory()), |path| self.options.open(path))?;
         fill(&database)?;
+        if path.is_some() {
+            database.close()?;
+        }
 
         let _changing = lock(&self.changing);
         self.check_new(&name)?;
         if let Some((folder, path)) = self.folder.as_ref().zip(path) {
-            database.close()?;
             folder.publish(&path, &name)?;
             database = self.open_database(&name, false)?;
         }

@@ -1,6 +1,8 @@
 //! A query's input rows, as either protocol sends them, checked against its `given` stage.
 
-use typelog::{Concept, Parameter, Query, Value};
+use std::fmt::Display;
+
+use typelog::{Concept, Parameter, Query, Value, ValueType};
 
 use crate::failure::{Code, Failure, Result};
 
@@ -23,6 +25,8 @@ pub enum Cell {
     Instance(String),
     /// A JSON string, which means a value or an iid as its variable requires.
     Text(String),
+    /// The text of a JSON array, whose items take their type from its variable.
+    List(String),
 }
 
 impl Given<'_> {
@@ -70,16 +74,20 @@ impl Cell {
     /// The library takes an iid as a string, so it cannot tell an instance where a string belongs.
     /// Every other mismatch, and a variable that is not declared, is left for it to report.
     fn into_concept(self, parameter: Option<&Parameter>) -> Result<Option<Concept>> {
-        let wanted = parameter.and_then(|parameter| Some((&parameter.name, parameter.value_type?)));
-        let value = match (self, wanted) {
+        let refused = |why: &dyn Display| {
+            let name = parameter.map(|parameter| format!("`${}`: ", parameter.name));
+            Code::Query.because(format_args!("{}{why}", name.unwrap_or_default()))
+        };
+        let value = match (self, parameter.and_then(|parameter| parameter.value_type)) {
             (Self::Missing, _) => return Ok(None),
             (Self::Value(value), _) => value,
             (Self::Instance(text) | Self::Text(text), None) => Value::String(text),
-            (Self::Text(text), Some((name, value_type))) => Value::parse(value_type, &text)
-                .map_err(|error| Code::Query.because(format!("`${name}`: {error}")))?,
-            (Self::Instance(_), Some((name, value_type))) => {
-                return Err(Code::Query
-                    .because(format!("`${name}` takes a value of type {value_type}, not an instance")));
+            (Self::Instance(_), Some(_)) => return Err(refused(&"it takes a value, not an instance")),
+            (Self::List(_), wanted) if wanted.and_then(ValueType::item).is_none() => {
+                return Err(refused(&"only a variable that is declared as a list takes one"));
+            }
+            (Self::Text(text) | Self::List(text), wanted) => {
+                Value::parse(wanted.unwrap_or(ValueType::String), &text).map_err(|error| refused(&error))?
             }
         };
         Ok(Some(Concept::Value(value)))
