@@ -6,6 +6,7 @@ the binary. It reads /proc, so it needs Linux.
 """
 
 import argparse
+import json
 import multiprocessing
 import random
 import statistics
@@ -53,7 +54,7 @@ def work_in_threads(server: Server, seeds: range, until: float) -> Counter[str]:
         return sum(pool.map(lambda seed: work(server, seed, until), seeds), Counter())
 
 
-def soak(server: Server, clients: int, seconds: float) -> None:
+def soak(server: Server, clients: int, seconds: float) -> dict[str, object]:
     define_schema(ByHttp(server, "soak"))
     until, memory = time.time() + seconds, []
     with ProcessPoolExecutor(PROCESSES, multiprocessing.get_context("spawn")) as pool:
@@ -79,15 +80,19 @@ def soak(server: Server, clients: int, seconds: float) -> None:
     # The first quarter is for warming up.
     if quarters[3] > quarters[1] * 1.25:
         sys.exit("memory grew")
+    return {**counts, "heap_megabytes": quarters}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--clients", type=int, default=64)
+    parser.add_argument("--json", type=Path, metavar="FILE")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, serve(Path(scratch)) as server:
-        soak(server, args.clients, args.seconds)
+        results = soak(server, args.clients, args.seconds)
+    if args.json:
+        args.json.write_text(json.dumps(results, indent=2))
 
 
 if __name__ == "__main__":
