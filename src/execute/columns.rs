@@ -8,7 +8,7 @@ use std::sync::Mutex;
 
 use super::batch::Batch;
 use super::context::Context;
-use super::runtime::lock;
+use super::workers::lock;
 use super::{Datum, Stream};
 use crate::error::Result;
 use crate::plan::slot::{Holds, MISSING, Place};

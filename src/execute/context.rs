@@ -11,7 +11,7 @@ use super::batch::Batch;
 use super::budget::Budget;
 use super::dictionary::{Dictionary, Lists, Locals};
 use super::index::IndexUse;
-use super::runtime::lock;
+use super::workers::lock;
 use super::{Datum, Program, Runtime};
 use crate::error::Result;
 use crate::plan::slot::{Holds, MISSING, Place, word_type};

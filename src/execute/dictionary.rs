@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use foldhash::HashMap;
 
 use super::budget::Charge;
-use super::runtime::lock;
+use super::workers::lock;
 use crate::error::Result;
 use crate::store::Version;
 use crate::value::{INLINE_FROM, Packed, Value, ValueType, Word, is_pooled};

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 
 use super::budget::Charge;
 use super::context::Context;
-use super::runtime::lock;
+use super::workers::lock;
 use crate::error::Result;
 use crate::plan::expression::Expression;
 use crate::value::{ValueType, Word};

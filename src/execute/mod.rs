@@ -35,6 +35,7 @@ mod stream;
 mod text;
 mod tuples;
 mod verdicts;
+mod workers;
 mod write;
 
 use std::sync::Arc;

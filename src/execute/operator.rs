@@ -45,8 +45,8 @@ impl<'a> Scope<'a> {
     pub fn index(self, id: IndexId) -> Reader<'a> {
         let Context { job, version, indexes, .. } = self.context;
         let (runtime, budget, given_rows) = (&*job.runtime, &job.budget, job.given_rows);
-        let within = Surroundings { version, runtime, budget, given_rows, in_task: self.in_task };
-        Reader::new(id, &job.plan.catalogue, indexes, within)
+        let within = Surroundings { version, workers: runtime, budget, given_rows, in_task: self.in_task };
+        Reader::new(id, &job.plan.catalogue, indexes, &runtime.indexes, within)
     }
 
     /// The result of `work` for each item, in order, or the first error. Threads share the items if they stand for

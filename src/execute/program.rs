@@ -3,7 +3,8 @@
 use std::sync::{Arc, Mutex};
 
 use super::budget::Budget;
-use super::runtime::{Runtime, lock};
+use super::runtime::Runtime;
+use super::workers::lock;
 use crate::analyse::checked::Query;
 use crate::error::Result;
 use crate::plan::edges::Entry;

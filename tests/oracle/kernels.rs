@@ -9,6 +9,9 @@ use typelog::{Answer, Database, Decimal, ErrorKind, Options, Query, Value};
 const ONE: i128 = 10i128.pow(19);
 const MILLIONTH: i128 = 10i128.pow(13);
 
+/// An operation as a query writes it, and as Rust computes it.
+type Modelled<Operand, Outcome> = (&'static str, fn(Operand, Operand) -> Outcome);
+
 /// Every way to run a query that takes other paths.
 fn databases() -> impl Iterator<Item = Database> {
     [(1, 2048), (2, 100), (4, 3)].into_iter().flat_map(|(threads, batch_rows)| {
@@ -55,7 +58,7 @@ fn check(types: [&str; 2], expression: &str, cases: Vec<((Value, Value), Option<
 #[test]
 fn integers_are_exact_or_overflow() {
     let mut rng = Rng::with_seed(1);
-    let operators: [(&str, fn(i64, i64) -> Option<i64>); 5] = [
+    let operators: [Modelled<i64, Option<i64>>; 5] = [
         ("$x + $y", i64::checked_add),
         ("$x - $y", i64::checked_sub),
         ("$x * $y", i64::checked_mul),
@@ -73,7 +76,7 @@ fn integers_are_exact_or_overflow() {
 fn decimals_are_exact_or_overflow() {
     let mut rng = Rng::with_seed(2);
     // The operands are in millionths, and the results in units of 10^-19.
-    let operators: [(&str, fn(i128, i128) -> Option<Value>); 8] = [
+    let operators: [Modelled<i128, Option<Value>>; 8] = [
         ("$x + $y", |x, y| decimal((x + y) * MILLIONTH)),
         ("$x - $y", |x, y| decimal((x - y) * MILLIONTH)),
         ("$x * $y", |x, y| decimal((x * y).checked_mul(10_000_000)?)),
@@ -114,13 +117,13 @@ fn a_decimal_rounds_to_even_and_takes_an_integer() {
 #[test]
 fn comparisons_follow_the_values_whether_or_not_they_lie_in_words() {
     let mut rng = Rng::with_seed(4);
-    let tests: [(&str, fn(&i128, &i128) -> bool); 6] = [
-        ("==", i128::eq),
-        ("!=", i128::ne),
-        ("<", i128::lt),
-        ("<=", i128::le),
-        (">", i128::gt),
-        (">=", i128::ge),
+    let tests: [Modelled<i128, bool>; 6] = [
+        ("==", |x, y| x == y),
+        ("!=", |x, y| x != y),
+        ("<", |x, y| x < y),
+        ("<=", |x, y| x <= y),
+        (">", |x, y| x > y),
+        (">=", |x, y| x >= y),
     ];
     for (db, finest) in databases().flat_map(|db| [(db.clone(), 0), (db, 1)]) {
         let mut units = || i128::from(near_an_edge(&mut rng, 7)) * MILLIONTH + i128::from(rng.u8(..=finest));
@@ -132,7 +135,7 @@ fn comparisons_follow_the_values_whether_or_not_they_lie_in_words() {
                  match {{ $z {symbol} $y; 0 {symbol} $y; }} or {{ not {{ $z {symbol} 0.000002dec; }}; }};"
             );
             let kept =
-                pairs.iter().filter(|(z, y)| (holds(z, y) && holds(&0, y)) || !holds(z, &(2 * MILLIONTH)));
+                pairs.iter().filter(|&&(z, y)| (holds(z, y) && holds(0, y)) || !holds(z, 2 * MILLIONTH));
             assert_eq!(column(&db, &query, &rows), kept.map(|&(z, _)| decimal(z)).collect(), "{query}");
         }
     }

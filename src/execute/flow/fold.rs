@@ -6,7 +6,7 @@ use super::feeder::{Feeder, Task};
 use crate::error::{Error, Result};
 use crate::execute::batch::Batch;
 use crate::execute::operator::Scope;
-use crate::execute::runtime::lock;
+use crate::execute::workers::lock;
 
 pub(super) fn fold<S: Send>(
     mut feeder: Feeder,

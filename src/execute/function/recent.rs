@@ -10,7 +10,7 @@ use crate::execute::batch::{Batch, Row, gather, rows_where};
 use crate::execute::budget::Charge;
 use crate::execute::keys::Keys;
 use crate::execute::operator::{Output, Scope};
-use crate::execute::runtime::lock;
+use crate::execute::workers::lock;
 use crate::plan::slot::Slot;
 use crate::plan::step::Step;
 use crate::value::Word;

@@ -13,7 +13,7 @@ use super::build;
 use super::layered::Index;
 use crate::error::Result;
 use crate::execute::budget::Budget;
-use crate::execute::runtime::lock;
+use crate::execute::workers::lock;
 use crate::plan::edges::{Edges, Entry};
 use crate::store::{Direction, Table, Version};
 

@@ -47,6 +47,7 @@ pub(super) struct Reader<'a> {
     entry: &'a Entry,
     direction: Direction,
     used: &'a IndexUse,
+    cache: &'a Cache,
     within: Surroundings<'a>,
 }
 
@@ -55,17 +56,16 @@ impl<'a> Reader<'a> {
         id: IndexId,
         catalogue: &'a Catalogue,
         uses: &'a [IndexUse],
+        cache: &'a Cache,
         within: Surroundings<'a>,
     ) -> Self {
         let entry = catalogue.get(id.edges);
         let id = if entry.symmetric { IndexId { direction: Direction::Forward, ..id } } else { id };
-        Self { entry, direction: id.direction, used: &uses[id.number()], within }
+        Self { entry, direction: id.direction, used: &uses[id.number()], cache, within }
     }
 
     fn cached(self) -> &'a Cached {
-        self.used
-            .cached
-            .get_or_init(|| self.within.runtime.indexes.get(self.entry, self.direction, self.within.version))
+        self.used.cached.get_or_init(|| self.cache.get(self.entry, self.direction, self.within.version))
     }
 
     fn layered(self) -> Result<Option<&'a Arc<Index>>> {
@@ -137,13 +137,13 @@ impl<'a> Reader<'a> {
 
     fn is_worth_building(self) -> bool {
         let (cached, patience) =
-            (self.cached(), self.within.runtime.tuning.index_after * COST_OF_PROBE as f64);
+            (self.cached(), self.within.workers.tuning.index_after * COST_OF_PROBE as f64);
         cached.wasted.load(Relaxed) as f64 >= cached.size as f64 * patience
     }
 
     /// The index to use for so many look-ups, unless probing is cheaper.
     fn index_for(self, keys: usize) -> Result<Option<&'a Arc<Index>>> {
-        let index_after = self.within.runtime.tuning.index_after;
+        let index_after = self.within.workers.tuning.index_after;
         let is_eager = index_after == 0.0 || matches!(*self.entry.edges, Edges::Types(_));
         if !is_eager
             && self.used.cached.get().is_none()
@@ -178,13 +178,13 @@ impl<'a> Reader<'a> {
     }
 
     fn build(self) -> Result<&'a Arc<Index>> {
-        let (cached, Surroundings { version, runtime, budget, in_task, .. }) = (self.cached(), self.within);
+        let (cached, Surroundings { version, workers, budget, in_task, .. }) = (self.cached(), self.within);
         if let Some(flat) = cached.flat() {
             return Ok(flat);
         }
         let build = || cached.build(self.entry, self.direction, version, budget);
-        let built = if in_task { build() } else { runtime.install(cached.size, build) };
-        runtime.indexes.shrink_to(budget.for_indexes());
+        let built = if in_task { build() } else { workers.install(cached.size, build) };
+        self.cache.shrink_to(budget.for_indexes());
         built
     }
 }

@@ -7,7 +7,7 @@ use super::layered::Index;
 use super::lists::{ListWords, Lists};
 use crate::error::Result;
 use crate::execute::budget::Budget;
-use crate::execute::runtime::Runtime;
+use crate::execute::workers::Workers;
 use crate::plan::edges::Edges;
 use crate::plan::slot::type_word;
 use crate::store::{Direction, Span, Version, Words};
@@ -20,7 +20,7 @@ const FEWEST_AT_ONCE: usize = 64;
 #[derive(Clone, Copy)]
 pub(in crate::execute) struct Surroundings<'a> {
     pub version: &'a Version,
-    pub runtime: &'a Runtime,
+    pub workers: &'a Workers,
     pub budget: &'a Arc<Budget>,
     /// Each `given` row is likely to come to each index.
     pub given_rows: usize,
@@ -32,9 +32,9 @@ pub(super) fn lists(
     edges: &Edges,
     direction: Direction,
     keys: &[Word],
-    Surroundings { version, runtime, budget, .. }: Surroundings,
+    Surroundings { version, workers, budget, .. }: Surroundings,
 ) -> Result<(Lists, usize)> {
-    let batch_rows = runtime.tuning.batch_rows;
+    let batch_rows = workers.tuning.batch_rows;
     if keys.len() > FEWEST_AT_ONCE.min(batch_rows / 2) {
         let mut sorted = keys.to_vec();
         sorted.sort_unstable();

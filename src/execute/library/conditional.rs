@@ -1,7 +1,6 @@
 //! `if` and `coalesce` over columns. An argument that costs nothing is read for every row. Any other is computed
 //! only for the rows that choose it, so it cannot fail on the rest.
 
-use super::Evaluate;
 use crate::error::Result;
 use crate::execute::batch::{Batch, rows_where};
 use crate::execute::kernel::Operand;
@@ -9,6 +8,10 @@ use crate::plan::expression::{Expression, Term};
 use crate::plan::slot::{MISSING, Slot};
 use crate::simd::Simd;
 use crate::value::{Builtin, ValueType, Word};
+
+/// Evaluates a part of an expression, as a type, for the rows of a batch.
+pub(in crate::execute) type Evaluate<'e> =
+    &'e dyn for<'b> Fn(&Expression, ValueType, &'b Batch) -> Result<Operand<'b>>;
 
 /// The results so far of an expression that takes each from one of its arguments.
 pub(super) struct Choices<'a> {

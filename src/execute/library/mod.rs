@@ -3,7 +3,7 @@
 mod calendar;
 mod conditional;
 
-use self::conditional::Choices;
+use self::conditional::{Choices, Evaluate};
 use super::batch::Batch;
 use super::context::Context;
 use super::kernel::{Loops, Operand};
@@ -15,9 +15,6 @@ use crate::value::{
     Builtin, Comparator, INLINE_FROM, Value, ValueType, Word, double_to_word, round_double, word_to_double,
     word_to_integer,
 };
-
-/// Evaluates a part of an expression, as a type, for the rows of a batch.
-pub(super) type Evaluate<'e> = &'e dyn for<'b> Fn(&Expression, ValueType, &'b Batch) -> Result<Operand<'b>>;
 
 /// The function's result for one row, or none if it is missing. `operand` computes an argument, and is asked only
 /// for those that the result depends on.

@@ -32,7 +32,7 @@ use crate::execute::batch::Batch;
 use crate::execute::budget::Charge;
 use crate::execute::flow::Flow;
 use crate::execute::operator::{Output, Scope};
-use crate::execute::runtime::lock;
+use crate::execute::workers::lock;
 use crate::plan::recursion::program::{Literal, Program, Relation, Rule};
 use crate::plan::slot::Slot;
 use crate::value::Word;

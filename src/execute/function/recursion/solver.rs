@@ -16,7 +16,7 @@ use crate::analyse::checked::FunctionId;
 use crate::error::{Error, ErrorKind, Result};
 use crate::execute::batch::Batch;
 use crate::execute::operator::Scope;
-use crate::execute::runtime::lock;
+use crate::execute::workers::lock;
 use crate::plan::recursion::program::{Program, Strategy, Stratum};
 use crate::plan::slot::Slot;
 

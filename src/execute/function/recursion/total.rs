@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::execute::batch::{Row, group_rows};
 use crate::execute::budget::Charge;
 use crate::execute::operator::Scope;
-use crate::execute::runtime::lock;
+use crate::execute::workers::lock;
 use crate::plan::recursion::program::Relation;
 use crate::value::Word;
 
