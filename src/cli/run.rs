@@ -1,6 +1,7 @@
 //! `typelog run`
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use typelog::QueryKind;
 use typelog::script::{Script, Step};
@@ -9,6 +10,9 @@ use crate::open::{Tuning, open};
 use crate::output::{Format, Output, check_destination};
 use crate::report::{Failure, Outcome, warn};
 use crate::session::{Session, Settings, Source};
+
+/// A script may have thousands of small queries, each quicker than a look for another process's commits.
+const REFRESH_INTERVAL: Duration = Duration::from_millis(5);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -63,7 +67,8 @@ pub fn run(args: Args) -> Outcome {
         warn(format_args!("{} holds no query", source.name.as_deref().unwrap_or_default()));
     }
 
-    let options = args.tuning.options().read_only(needs == Some(QueryKind::Read));
+    let options =
+        args.tuning.options().read_only(needs == Some(QueryKind::Read)).refresh_interval(REFRESH_INTERVAL);
     let database = open(options, args.db.as_deref())?;
     let mut session = Session::new(&database, output, settings);
     if let Some(kind) = needs.filter(|_| args.atomic || args.explain) {

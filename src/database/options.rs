@@ -23,6 +23,7 @@ use crate::limits::Clock;
 pub struct Options {
     create: bool,
     read_only: bool,
+    refresh_interval: Duration,
     durability: Durability,
     pub(super) threads: Option<usize>,
     pub(super) time_limit: Option<Duration>,
@@ -50,6 +51,7 @@ impl Default for Options {
         Self {
             create: true,
             read_only: false,
+            refresh_interval: Duration::ZERO,
             durability: Durability::default(),
             threads: None,
             time_limit: None,
@@ -76,6 +78,12 @@ impl Options {
     /// and each of their transactions starts from the newest commit.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
+    }
+
+    /// How far a [read-only](Self::read_only) database may lag behind its writer. By default it looks for
+    /// new commits at each transaction, which takes a few microseconds.
+    pub fn refresh_interval(self, refresh_interval: Duration) -> Self {
+        Self { refresh_interval, ..self }
     }
 
     /// When commits reach the disk. By default, before they return.
@@ -129,7 +137,12 @@ impl Options {
             (false, false) => Access::Write,
             (false, true) => Access::Create,
         };
-        let settings = Settings { access, durability: self.durability, ..Settings::default() };
+        let settings = Settings {
+            access,
+            durability: self.durability,
+            refresh_interval: self.refresh_interval,
+            ..Settings::default()
+        };
         let engine = super::guard(|| Engine::open(path.as_ref(), &settings))?;
         Ok(Database::new(engine, self.clone()))
     }

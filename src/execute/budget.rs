@@ -30,8 +30,10 @@ impl Budget {
         self.limits.memory.is_some_and(|limit| self.used.load(Relaxed) > limit / 2)
     }
 
-    pub fn memory_limit(&self) -> Option<usize> {
-        self.limits.memory
+    /// The bytes for what is done ahead of need, such as rows that threads make before they are read. It is not
+    /// counted, since no answer and no error may depend on how far ahead they get.
+    pub fn for_work_ahead(&self) -> usize {
+        self.limits.memory.map_or(usize::MAX, |limit| limit / 8)
     }
 
     pub fn meter(self: &Arc<Self>) -> Meter {
@@ -55,6 +57,10 @@ pub(super) struct Charge {
 }
 
 impl Charge {
+    pub fn budget(&self) -> &Arc<Budget> {
+        &self.budget
+    }
+
     pub fn set(&mut self, bytes: usize) -> Result<()> {
         if bytes == self.bytes {
             return Ok(());

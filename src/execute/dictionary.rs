@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use foldhash::HashMap;
 
-use super::budget::Charge;
+use super::budget::{Budget, Charge};
 use super::workers::lock;
 use crate::error::Result;
 use crate::store::Version;
@@ -17,11 +17,14 @@ use crate::value::{INLINE_FROM, Packed, Value, ValueType, Word, is_pooled};
 const LOCAL_FROM: Word = INLINE_FROM / 2;
 /// What a code of the query's own costs, beside its bytes.
 const ENTRY_BYTES: usize = 80;
+/// Work on a batch of longer values than this may take too long to go unchecked.
+const LONG: usize = 256;
 
 pub(super) struct Dictionary {
     version: Version,
     local: Mutex<Local>,
     lists: Lists,
+    budget: Arc<Budget>,
 }
 
 /// The codes of a query's lists.
@@ -69,7 +72,12 @@ pub(super) fn is_local(value_type: ValueType, word: Word) -> bool {
 
 impl Dictionary {
     pub fn new(version: &Version, lists: &Lists, charge: Charge) -> Self {
-        Self { version: version.clone(), local: Local::new(charge), lists: lists.clone() }
+        Self {
+            version: version.clone(),
+            budget: charge.budget().clone(),
+            local: Local::new(charge),
+            lists: lists.clone(),
+        }
     }
 
     fn local(&self, value_type: ValueType) -> &Mutex<Local> {
@@ -109,15 +117,17 @@ impl Dictionary {
         }
     }
 
-    /// The bytes of a pooled value.
+    /// The bytes of a pooled value. All work on long values starts here, so the time is checked for each.
     #[inline]
     pub fn bytes(&self, value_type: ValueType, code: Word) -> Result<Bytes<'_>> {
-        match code.checked_sub(LOCAL_FROM) {
-            None => self.version.pooled(value_type, code).map(Bytes::Stored),
-            Some(position) => {
-                Ok(Bytes::Local(lock(self.local(value_type)).values[position as usize].clone()))
-            }
+        let bytes = match code.checked_sub(LOCAL_FROM) {
+            None => Bytes::Stored(self.version.pooled(value_type, code)?),
+            Some(position) => Bytes::Local(lock(self.local(value_type)).values[position as usize].clone()),
+        };
+        if bytes.len() > LONG {
+            self.budget.check()?;
         }
+        Ok(bytes)
     }
 
     /// The values that have codes of the query's own.

@@ -38,8 +38,7 @@ impl Stream {
         self.context.job.runtime.origin.require_here()?;
         let Some((batch, mut rows)) = self.next_rows()? else { return Ok(None) };
         let scope = dispatch::scope(&self.context);
-        let room =
-            scope.job.budget.memory_limit().map_or(PORTION_BYTES, |limit| PORTION_BYTES.min(limit / 8));
+        let room = PORTION_BYTES.min(scope.job.budget.for_work_ahead());
         let answers = match &scope.job.plan.fetch {
             Some(fetch) => documents(fetch, &batch, &mut rows, &mut self.documents, room, scope)?,
             None => cells(&batch, &mut rows, room, scope)?,

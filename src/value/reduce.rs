@@ -119,6 +119,22 @@ impl Accumulator {
         Self { reducer, input, count: 0, state }
     }
 
+    /// The memory that it owns, beside its own size.
+    #[inline]
+    pub(crate) fn heap_bytes(&self) -> usize {
+        match &self.state {
+            State::Count | State::Exact(_) => 0,
+            State::Doubles(sum) => sum.heap_bytes(),
+            State::Moments { sum, squares } => {
+                sum.heap_bytes() + size_of::<BinarySum>() + squares.heap_bytes()
+            }
+            State::Extreme { value, .. } => value.as_ref().map_or(0, Value::heap_bytes),
+            // Finishing sorts a copy.
+            State::AllWords(all) => 2 * all.capacity() * size_of::<(Word, u64)>(),
+            State::AllDecimals(all) => 2 * all.capacity() * size_of::<(Decimal, u64)>(),
+        }
+    }
+
     /// Counts rows, which is all that `count` needs.
     #[inline]
     pub(crate) fn add_rows(&mut self, weight: u64) -> Result<()> {

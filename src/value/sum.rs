@@ -65,6 +65,11 @@ const DIGIT: i32 = 32;
 
 impl BinarySum {
     #[inline]
+    pub(super) fn heap_bytes(&self) -> usize {
+        if self.digits.spilled() { self.digits.capacity() * size_of::<i128>() } else { 0 }
+    }
+
+    #[inline]
     pub(super) fn add(&mut self, double: f64, weight: u64) {
         let (mantissa, exponent) = decompose(double);
         self.add_scaled(mantissa, exponent, weight);

@@ -41,7 +41,10 @@ fn reader_beside_the_writer_starts_each_transaction_from_the_newest_commit() {
     assert_eq!(failure(reader.run(ADD_CY)).kind(), ErrorKind::Transaction);
 
     let (earlier, before) = (reader.begin_read(), names(reader.run(NAMES)));
+    let patient = Options::new().read_only(true).refresh_interval(std::time::Duration::MAX);
+    let patient = patient.open(directory.path()).unwrap();
     writer.run(ADD_CY).unwrap();
+    assert_eq!(names(patient.run(NAMES)), before);
     assert_eq!(names(reader.run(NAMES)).len(), before.len() + 1);
     writer.run("define entity pet;").unwrap();
     writer.checkpoint().unwrap();

@@ -107,6 +107,10 @@ pub fn read_clock() -> Instant {
     *EPOCH + if clock.has_expired { TIME_LIMIT * clock.readings as u32 } else { Duration::ZERO }
 }
 
+pub fn has_expired() -> bool {
+    CLOCK.lock().unwrap().as_ref().is_some_and(|clock| clock.has_expired)
+}
+
 /// What the gauges showed.
 pub struct Reading {
     /// The most bytes held at once, over those held before.

@@ -9,25 +9,21 @@
 //! | `LIMITS_ONLY` | Run only the trials whose names contain this. `--nocapture` prints each with its figures. |
 #![cfg(unix)]
 
+#[cfg(feature = "transfer")]
+mod files;
 mod gauges;
 mod queries;
 mod shapes;
 mod trial;
 
 use gauges::Expiry;
-use trial::{ROOMY, TIGHT, Trials, drain, options};
+use trial::{ROOMY, TIGHT, Trials, drain, options, sample};
 use typelog::{Database, ErrorKind};
 
 const ITEMS: usize = 7000;
 
 /// What the syntax tree, the checked query and the plan take in proportion to the text is not counted.
 const BYTES_PER_BYTE_OF_TEXT: usize = 200;
-
-/// A build that is not optimised runs one trial in every few.
-fn sample<T>(all: Vec<T>) -> impl Iterator<Item = T> {
-    let is_picked = std::env::var_os("LIMITS_ONLY").is_some();
-    all.into_iter().step_by(if cfg!(debug_assertions) && !is_picked { 11 } else { 1 })
-}
 
 fn seeds() -> std::ops::Range<u64> {
     let Ok(range) = std::env::var("LIMITS_SEEDS") else { return 0..40 };
@@ -37,7 +33,7 @@ fn seeds() -> std::ops::Range<u64> {
 
 #[test]
 fn queries_keep_to_their_limits_while_they_run() {
-    let mut trials = Trials::start(0.5);
+    let mut trials = Trials::start(5.0);
     let generated = sample(queries::generate(seeds())).enumerate();
     for (number, generated) in generated.filter(|(_, generated)| Trials::wants(&generated.name)) {
         // A new database has built no index yet. On one thread, no other's checks can hide a gap.
@@ -52,7 +48,7 @@ fn queries_keep_to_their_limits_while_they_run() {
 
 #[test]
 fn queries_keep_to_their_limits_while_they_are_checked_and_planned() {
-    let mut trials = Trials::start(2.0);
+    let mut trials = Trials::start(20.0);
     for (name, text) in sample(shapes::generate()).filter(|(name, _)| Trials::wants(name)) {
         for memory in [TIGHT, ROOMY] {
             let db = options(1, memory).in_memory();
@@ -75,8 +71,10 @@ fn query_that_is_stopped_at_any_check_leaves_nothing_behind() {
     for generated in sample(queries::generate(0..0)).filter(finite) {
         let new = || queries::database(&options(1, ROOMY).tuning(4, 0.0, None), ITEMS, 8);
         let outcome = |db: &Database| {
-            let answers = db.run(generated.query(ITEMS))?.map(|answer| answer.map(drop));
-            let count = answers.collect::<typelog::Result<Vec<_>>>()?.len();
+            let answers = db.run(generated.query(ITEMS))?;
+            // A write that asks for no answers is committed by now.
+            let wanted = if answers.were_requested() { usize::MAX } else { 0 };
+            let count = answers.take(wanted).collect::<typelog::Result<Vec<_>>>()?.len();
             Ok::<_, typelog::Error>((count, db.info()?.instances.iter().map(|of| of.1).collect::<Vec<_>>()))
         };
         let (expected, db) = (outcome(&new()).unwrap(), new());

@@ -5,6 +5,7 @@
 
 mod checkpoint;
 mod commit_queue;
+mod refresh;
 mod schema_lock;
 #[cfg(test)]
 mod tests;
@@ -24,6 +25,7 @@ use crate::persist::{Directory, Extent, FORMAT_VERSION, Follower, Place, Recover
 use crate::store::{Commit, Version, Writer};
 use checkpoint::Checkpoints;
 use commit_queue::{CommitQueue, Point};
+use refresh::Refresh;
 use schema_lock::SchemaLock;
 
 pub use schema_lock::Intent;
@@ -45,13 +47,20 @@ pub enum Access {
 pub struct Settings {
     pub access: Access,
     pub durability: Durability,
+    /// For how long a reader need not look for new commits again.
+    pub refresh_interval: Duration,
     /// However small the database, no checkpoint starts by itself until the log weighs this many bytes.
     pub checkpoint_floor: u64,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { access: Access::default(), durability: Durability::default(), checkpoint_floor: 32 << 20 }
+        Self {
+            access: Access::default(),
+            durability: Durability::default(),
+            refresh_interval: Duration::ZERO,
+            checkpoint_floor: 32 << 20,
+        }
     }
 }
 
@@ -94,7 +103,7 @@ enum Home {
 
 enum Source {
     File(Snapshot),
-    Directory(Box<Follower>),
+    Directory(Box<Follower>, Refresh),
 }
 
 impl Engine {
@@ -132,7 +141,13 @@ impl Engine {
             let follower = Box::new(Follower::open(&place)?);
             let (version, commits) = (follower.version().clone(), follower.commits());
             let (extent, warnings) = (follower.extent(), follower.warnings());
-            return read_only(Source::Directory(follower), version, commits, extent, warnings);
+            return read_only(
+                Source::Directory(follower, Refresh::every(settings.refresh_interval)),
+                version,
+                commits,
+                extent,
+                warnings,
+            );
         }
         let Recovered { directory, version, commits, extent, volume, log, warnings } =
             recover(&place, settings.access == Access::Create)?;
@@ -195,10 +210,10 @@ impl Engine {
     fn catch_up(&self) -> Result<()> {
         let Shared { home: Home::ReadOnly(source), queue, .. } = &**self.shared() else { return Ok(()) };
         match &*source.read().unwrap_or_else(PoisonError::into_inner) {
-            Some(Source::Directory(follower)) if !follower.is_current() => {}
+            Some(Source::Directory(follower, refresh)) if refresh.is_behind(|| follower.is_current()) => {}
             _ => return Ok(()),
         }
-        if let Some(Source::Directory(follower)) =
+        if let Some(Source::Directory(follower, _)) =
             &mut *source.write().unwrap_or_else(PoisonError::into_inner)
         {
             follower.catch_up()?;
@@ -281,7 +296,7 @@ impl Engine {
             Home::Memory => Ok(()),
             Home::ReadOnly(source) => match &*source.read().unwrap_or_else(PoisonError::into_inner) {
                 Some(Source::File(snapshot)) => snapshot.verify(),
-                Some(Source::Directory(follower)) => follower.verify(),
+                Some(Source::Directory(follower, _)) => follower.verify(),
                 None => shared.queue.require_open(),
             },
             Home::Directory(directory) => {

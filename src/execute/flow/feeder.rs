@@ -22,6 +22,14 @@ const PARALLEL_AFTER: Duration = Duration::from_micros(100);
 /// How many batches' worth of rows a task computes ahead of its reader.
 const BATCHES_AHEAD: usize = 8;
 
+/// About how much memory a task takes while it waits.
+const TASK_BYTES: usize = 512 << 10;
+
+/// As many of the tasks that are `wanted` as may wait under the memory limit.
+pub(super) fn tasks_that_fit(wanted: usize, scope: Scope) -> usize {
+    wanted.min(scope.job.budget.for_work_ahead() / TASK_BYTES).max(1)
+}
+
 /// One morsel on its way through the steps.
 pub(super) struct Task {
     pub cursor: Cursor,
@@ -44,12 +52,14 @@ impl Task {
         }
     }
 
-    pub fn run_ahead(&mut self, scope: Scope) {
+    /// Computes a few batches, or fewer if they fill the `room`.
+    pub fn run_ahead(&mut self, room: usize, scope: Scope) {
         let mut rows: usize = self.ready.iter().flatten().map(Batch::len).sum();
-        while rows < BATCHES_AHEAD * scope.batch_rows() {
+        let mut bytes: usize = self.ready.iter().flatten().map(Batch::bytes).sum();
+        while rows < BATCHES_AHEAD * scope.batch_rows() && bytes <= room {
             match self.cursor.next(scope.for_task()).transpose() {
                 Some(Ok(batch)) => {
-                    rows += batch.len();
+                    (rows, bytes) = (rows + batch.len(), bytes + batch.bytes());
                     self.ready.push_back(Ok(batch));
                 }
                 failure => {

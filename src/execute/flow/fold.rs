@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use super::feeder::{Feeder, Task};
+use super::feeder::{Feeder, Task, tasks_that_fit};
 use crate::error::{Error, Result};
 use crate::execute::batch::Batch;
 use crate::execute::operator::Scope;
@@ -38,8 +38,10 @@ pub(super) fn fold<S: Send>(
             drain(&mut states[0], task, number)?;
             continue;
         }
-        let round: Vec<_> =
-            std::iter::from_fn(|| feeder.next_task(scope)).zip(&mut numbers).take(256 * threads).collect();
+        let round: Vec<_> = std::iter::from_fn(|| feeder.next_task(scope))
+            .zip(&mut numbers)
+            .take(tasks_that_fit(256 * threads, scope).max(threads))
+            .collect();
         if round.is_empty() {
             return Ok(states);
         }

@@ -15,7 +15,7 @@ use std::collections::VecDeque;
 
 use rayon::iter::Either;
 
-use self::feeder::{Feeder, Task};
+use self::feeder::{Feeder, Task, tasks_that_fit};
 use self::gather::Gather;
 use super::batch::Batch;
 use super::budget::Charge;
@@ -119,7 +119,7 @@ impl Flow {
     /// Queues enough tasks for the threads and, if there are several, runs a round of them beside `meanwhile`.
     fn work_ahead(&mut self, threads: usize, scope: Scope, meanwhile: impl FnOnce() + Send) {
         // Rounds grow, so that a `limit` wastes little and a long run seldom waits.
-        let wanted = if threads > 1 { threads << (1 + self.rounds.min(4)) } else { 1 };
+        let wanted = if threads > 1 { tasks_that_fit(threads << (1 + self.rounds.min(4)), scope) } else { 1 };
         while self.tasks.len() < wanted
             && let Some(task) = self.feeder.next_task(scope)
         {
@@ -129,9 +129,10 @@ impl Flow {
             return meanwhile();
         }
         self.rounds += 1;
+        let room = scope.job.budget.for_work_ahead() / wanted;
         let jobs = [Either::Left(meanwhile)].into_iter().chain(self.tasks.iter_mut().map(Either::Right));
         scope.job.runtime.share(&mut vec![(); threads], jobs, |(), job| {
-            job.either(|meanwhile| meanwhile(), |task| task.run_ahead(scope));
+            job.either(|meanwhile| meanwhile(), |task| task.run_ahead(room, scope));
             true
         });
     }

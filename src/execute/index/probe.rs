@@ -45,7 +45,7 @@ pub(super) fn lists(
         }
     }
     let (mut words, mut spans) = (Vec::new(), Vec::<Span>::with_capacity(keys.len()));
-    let (mut list, mut charge) = (Vec::new(), budget.charge());
+    let (mut list, mut charge, mut checked) = (Vec::new(), budget.charge(), 0);
     for (row, &key) in keys.iter().enumerate() {
         if row > 0 && keys[row - 1] == key {
             spans.push(spans[row - 1]);
@@ -59,7 +59,8 @@ pub(super) fn lists(
         }
         spans.push(Span::new(words.len(), words.len() + list.len()));
         words.extend_from_slice(&list);
-        if list.len() > batch_rows {
+        if words.len() > checked + batch_rows {
+            checked = words.len();
             charge.set(words.capacity() * size_of::<Word>())?;
             budget.check()?;
         }

@@ -1,10 +1,11 @@
 //! Joins each row with a span of positions in some arrays, a batch of results at a time.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::error::Result;
 use crate::execute::batch::{Batch, Row, rows_where};
+use crate::execute::budget::Charge;
 use crate::execute::index::{Index, ListWords, Pieces, Span, Unit};
 use crate::execute::operator::{Output, Rows, Scope};
 use crate::plan::slot::Slot;
@@ -123,7 +124,7 @@ pub(in crate::execute) fn expand(
         spans.iter().fold((0, 0), |(total, longest), span| (total + span.len(), span.len().max(longest)));
     if longest > 1 {
         batch.remove(dead);
-        let shared = Arc::new(Join { batch, spans, supply, dead: dead.to_vec() });
+        let shared = Arc::new(Join { batch, spans, supply, dead: dead.to_vec(), charge: OnceLock::new() });
         return Ok(Output::rows(Expansion { join: shared, row: 0, offset: 0, left: total }));
     }
     // No row becomes two, so if none is lost either, their columns stay where they are.
@@ -142,6 +143,24 @@ struct Join {
     spans: Vec<Span>,
     supply: Supply,
     dead: Vec<Slot>,
+    /// A join waits while later steps take its results, so each step of a plan may hold one.
+    charge: OnceLock<Charge>,
+}
+
+impl Join {
+    fn count_memory(&self, scope: Scope) -> Result<()> {
+        if self.charge.get().is_none() {
+            let owned = if let Supply::Words(_, ListWords::Owned(words)) = &self.supply {
+                words.capacity()
+            } else {
+                0
+            };
+            let mut charge = scope.job.budget.charge();
+            charge.set(self.batch.bytes() + size_of_val(&self.spans[..]) + owned * size_of::<Word>())?;
+            self.charge.get_or_init(|| charge);
+        }
+        Ok(())
+    }
 }
 
 /// A stretch of a join's results.
@@ -181,6 +200,7 @@ impl Rows for Expansion {
         if count == 0 {
             return Ok(None);
         }
+        self.join.count_memory(scope)?;
         let (row, span) = (self.row, self.join.spans[self.row]);
         let start = span.start as usize + self.offset;
         if start + count <= span.end as usize {

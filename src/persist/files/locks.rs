@@ -45,7 +45,9 @@ mod children {
     use std::fs::File;
     use std::os::fd::AsRawFd;
     use std::sync::OnceLock;
-    use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
+    use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
+
+    use crate::fork::ChildHook;
 
     const FREE: i32 = -1;
 
@@ -68,11 +70,8 @@ mod children {
 
     impl Closer {
         pub fn of(file: &File) -> Self {
-            static IS_REGISTERED: AtomicBool = AtomicBool::new(false);
-            if !IS_REGISTERED.swap(true, SeqCst) {
-                // SAFETY: the handler only reads atomics and calls `close`, which a new child may do.
-                unsafe { libc::pthread_atfork(None, None, Some(close_all)) };
-            }
+            static CLOSE_ALL: ChildHook = ChildHook::new(close_all);
+            CLOSE_ALL.install();
             let mut slot = &FIRST;
             while slot.descriptor.compare_exchange(FREE, file.as_raw_fd(), SeqCst, SeqCst).is_err() {
                 slot = slot.next.get_or_init(|| Box::new(Slot::free()));

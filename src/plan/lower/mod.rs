@@ -374,6 +374,8 @@ impl<'a> Lowering<'a> {
 
     /// A clause for an atom that has nothing nested in it.
     pub fn clause(&mut self, atom: Atom) -> Clause {
+        // A list of players makes a clause for each pair. If this fails, so does the next check.
+        let _ = crate::limits::hold(2 * size_of::<Clause>());
         let (slots, needs, guarded) = match &atom {
             Atom::Edge { from, to, .. } | Atom::Same(from, to) => (vec![*from, *to], Vec::new(), false),
             Atom::NoEdge { from, to, .. } => (Vec::new(), vec![*from, *to], false),

@@ -83,7 +83,7 @@ impl Search<'_, '_> {
         let unrelated = moves.is_empty() || setting.rows <= FEW_ROWS;
         let ranges = self.ranges(clauses);
         ready.retain(|clause| !clause.slots.iter().any(|&slot| self.is_bound(slot)));
-        for clause in ready {
+        for clause in ready.into_iter().take_while(|_| crate::limits::check().is_ok()) {
             match clause.atom {
                 Atom::Edge { edges, from, to } => {
                     let index = IndexId { edges, direction: Direction::Forward };

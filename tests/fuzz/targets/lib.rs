@@ -3,8 +3,14 @@
 //! A fuzzing build of typelog accepts any checksum, so these files reach the code that checksums normally guard.
 
 use std::path::Path;
+use std::time::Duration;
 
 use typelog::{Database, ErrorKind, Options, Result};
+
+/// One thread, and limits under which any query ends soon.
+pub fn limited() -> Options {
+    Options::new().threads(1).time_limit(Some(Duration::from_secs(1))).memory_limit(Some(64 << 20))
+}
 
 /// Any error will do, except one that typelog blames on itself.
 pub fn succeeded<T>(outcome: Result<T>) -> Option<T> {
@@ -12,8 +18,8 @@ pub fn succeeded<T>(outcome: Result<T>) -> Option<T> {
 }
 
 /// Opening and checking must be safe on any bytes, and whatever passes the check must be readable.
-pub fn open_and_read(path: &Path) -> Option<Database> {
-    let db = succeeded(Options::new().create(false).threads(1).open(path))?;
+pub fn open_and_read(path: &Path, read_only: bool) -> Option<Database> {
+    let db = succeeded(Options::new().create(false).read_only(read_only).threads(1).open(path))?;
     succeeded(db.check())?;
     db.info().expect("a checked database has counts");
     db.schema().to_string();

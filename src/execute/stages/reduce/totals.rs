@@ -14,15 +14,12 @@ use crate::plan::slot::{MISSING, Place, Slot};
 use crate::plan::stage::Reduction;
 use crate::value::{Accumulator, Reducer, Value, ValueType, Word, integer_to_word, is_pooled};
 
-/// What an accumulator that keeps its values takes for each.
-const KEPT_VALUE_BYTES: usize = 48;
-
 pub(super) enum Totals {
     Counts(Vec<u64>),
     Sums(Sums),
     Members(Members),
     Extremes(Extremes),
-    General { empty: Accumulator, groups: Vec<Accumulator>, kept_values: usize },
+    General { empty: Accumulator, groups: Vec<Accumulator>, heap_bytes: usize },
 }
 
 /// Whether the reduction adds up integers or decimals of one type.
@@ -44,7 +41,7 @@ impl Totals {
             (reducer, _) => Self::General {
                 empty: Accumulator::new(reducer, reduction.value_type),
                 groups: Vec::new(),
-                kept_values: 0,
+                heap_bytes: 0,
             },
         }
     }
@@ -55,8 +52,8 @@ impl Totals {
             Self::Sums(sums) => sums.bytes(),
             Self::Members(members) => members.bytes(),
             Self::Extremes(extremes) => extremes.bytes(),
-            Self::General { groups, kept_values, .. } => {
-                size_of_val(&groups[..]) + KEPT_VALUE_BYTES * kept_values
+            Self::General { empty, groups, heap_bytes } => {
+                groups.capacity() * (size_of::<Accumulator>() + empty.heap_bytes()) + heap_bytes
             }
         }
     }
@@ -102,18 +99,25 @@ impl Totals {
                 members.add(words(), tags, group, order);
             }
             Self::Extremes(extremes) => extremes.add(words(), groups, context)?,
-            Self::General { groups: accumulators, kept_values, .. } => {
+            Self::General { groups: accumulators, heap_bytes, .. } => {
                 if weights.is_none() && add_as_doubles(accumulators, reduction, words(), groups, context)? {
                     return Ok(());
                 }
                 let Some(place) = reduction.input else { return Ok(()) };
-                *kept_values += if reduction.reducer.fraction().is_some() { batch.len() } else { 0 };
-                let value_type = place.value_type();
+                let (value_type, mut meter) = (place.value_type(), context.job.budget.meter());
                 for (row, &word) in words().iter().enumerate() {
+                    let accumulator = &mut accumulators[group(row)];
+                    let before = accumulator.heap_bytes();
                     if value_type.is_some_and(|value_type| !is_pooled(value_type, word)) {
-                        accumulators[group(row)].add_inline(word, weight(row))?;
+                        accumulator.add_inline(word, weight(row))?;
                     } else if let Some(value) = context.datum(place, batch, row)?.into_value() {
-                        accumulators[group(row)].add(&value, weight(row))?;
+                        accumulator.add(&value, weight(row))?;
+                    }
+                    let after = accumulator.heap_bytes();
+                    if after != before {
+                        *heap_bytes = (*heap_bytes + after).saturating_sub(before);
+                        // Each group may copy a long string, so one batch alone can pass the limit.
+                        meter.add(after.saturating_sub(before))?;
                     }
                 }
             }
@@ -133,7 +137,7 @@ impl Totals {
                 Self::General {
                     groups: numbers.iter().map(take).collect(),
                     empty: empty.clone(),
-                    kept_values: 0,
+                    heap_bytes: 0,
                 }
             }
         }
