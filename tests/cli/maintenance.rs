@@ -27,7 +27,7 @@ fn info_counts_instances_before_and_after_a_checkpoint() {
     assert_ne!(info(), before);
     for text in [before, info()] {
         assert!(
-            text.starts_with("format version: 1\n") && text.contains("person │ entity    │         2\n"),
+            text.starts_with("format version: 2\n") && text.contains("person │ entity    │         2\n"),
             "{text}"
         );
     }

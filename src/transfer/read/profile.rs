@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::cell::{Cell, chosen_reading, is_missing_value, narrowest};
+use super::cell::{Cell, chosen_reading, is_missing_value, is_plainly, narrowest};
 use super::csv::Delimited;
 use super::dialect::Dialect;
 use super::grid::Grid;
@@ -19,6 +19,12 @@ use crate::value::{ValueType, abridge};
 
 /// More than this are a sign that the keys of some JSON objects are data.
 const MOST_COLUMNS: usize = 2000;
+
+/// After this many words in a block of a column, the rest are taken for words too without a look.
+const MANY_WORDS: u64 = 8;
+
+/// No text for a missing value is longer.
+const LONGEST_MISSING: usize = 4;
 
 /// What the cells of one column have in common.
 #[derive(Clone, Debug, Default)]
@@ -67,7 +73,7 @@ impl Profile {
         let (is_string, is_value) = match (cell, cell.text(), &dialect.null_values) {
             (Cell::Absent | Cell::Error(_), ..) => (false, false),
             (_, Some(text), Some(nulls)) if nulls.iter().any(|null| null == text) => (false, false),
-            (_, Some(text), None) if text.len() <= 4 => {
+            (_, Some(text), None) if text.len() <= LONGEST_MISSING => {
                 let is_word = matches!(cell, Cell::Bare(_)) && MISSING_STRINGS.contains(&text);
                 (!text.is_empty() && !is_word, !is_missing_value(text))
             }
@@ -78,8 +84,6 @@ impl Profile {
         if let Cell::Nested(json) = cell {
             self.add_items(json);
         } else if is_value {
-            /// After this many in a block, the rest are taken for words too without a look.
-            const MANY_WORDS: u64 = 8;
             let found = if self.words < MANY_WORDS {
                 narrowest(cell, dots_may_group)
             } else {
@@ -91,6 +95,17 @@ impl Profile {
             }
             self.widen(found);
         }
+    }
+
+    /// Counts a bare cell that can change nothing else, and says whether this is one.
+    #[inline(always)]
+    fn add_plain(&mut self, text: &str) -> bool {
+        let is_word = self.words >= MANY_WORDS && text.len() > LONGEST_MISSING;
+        let is_plain = is_word || self.types.is_some_and(|types| is_plainly(types, text));
+        self.words += u64::from(is_word);
+        self.strings += u64::from(is_plain);
+        self.values += u64::from(is_plain);
+        is_plain
     }
 
     fn add_items(&mut self, json: &str) {
@@ -193,7 +208,12 @@ fn of_delimited(layout: &Delimited, text: &str, mut profiles: Vec<Profile>, dial
     let dots_may_group = layout.splitter.delimiter == b';' || dialect.decimal_mark.is_some();
     if let Some(grid) = Grid::new(layout, text) {
         for (column, profile) in profiles.iter_mut().enumerate() {
-            (0..grid.rows()).for_each(|row| profile.add(&grid.cell(row, column), dialect, dots_may_group));
+            for row in 0..grid.rows() {
+                match grid.bare(row, column) {
+                    Ok(text) if dialect.null_values.is_none() && profile.add_plain(text) => {}
+                    _ => profile.add(&grid.cell(row, column), dialect, dots_may_group),
+                }
+            }
         }
         return Columns { profiles, rows: grid.rows() as u64 };
     }

@@ -14,7 +14,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-pub(super) use narrowest::narrowest;
+pub(super) use narrowest::{is_plainly, narrowest};
 
 use super::dialect::{DateOrder, DecimalMark, Dialect};
 use super::request::Variable;
@@ -157,7 +157,9 @@ impl CellReader {
             ValueType::Double | ValueType::Decimal if self.may_differ_from_standard(text) => None,
             value_type => plain::word(value_type, text).map(Packed::Inline),
         };
-        packed.inspect(|packed| column.push_packed(packed)).is_some()
+        let Some(packed) = packed else { return false };
+        column.push_packed(&packed);
+        true
     }
 
     fn push_text(&self, cell: &Cell, text: &str, column: &mut Column) -> Result<(), Problem> {

@@ -27,6 +27,20 @@ pub(in crate::transfer::read) fn narrowest(cell: &Cell, dots_may_group: bool) ->
     }
 }
 
+/// Whether a bare cell is sure to fit a column that has these types already. It is the quick test for most cells.
+#[inline(always)]
+pub(in crate::transfer::read) fn is_plainly(types: [ValueType; 2], text: &str) -> bool {
+    let has_leading_zero = || matches!(text.trim_start_matches('-').as_bytes(), [b'0', b'0'..=b'9', ..]);
+    match types {
+        [Date, Date] | [Datetime, Datetime] => plain::word(types[0], text).is_some(),
+        [Integer, Integer] => !has_leading_zero() && plain::word(Integer, text).is_some(),
+        [Decimal, String] => {
+            !has_leading_zero() && !text.ends_with('.') && plain::word(Decimal, text).is_some()
+        }
+        _ => false,
+    }
+}
+
 /// The type of digits with perhaps a sign, a fraction and an exponent.
 #[inline]
 fn standard_number(text: &str) -> Option<ValueType> {

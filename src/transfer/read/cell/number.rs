@@ -66,7 +66,7 @@ fn ungroup(whole: &str, separator: char) -> Option<String> {
 }
 
 /// The value of one to sixteen digits and nothing else, which is how nearly all integers are written.
-#[inline]
+#[inline(always)]
 pub(super) fn plain_integer(text: &str) -> Option<i64> {
     const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
     let bytes = text.as_bytes();
