@@ -148,6 +148,12 @@ impl BatchStream {
         self
     }
 
+    /// Fails if what the caller has made of the batches, and holds, would pass the query's memory limit.
+    #[cfg(feature = "parquet")]
+    pub(crate) fn check_room(&self, bytes: usize) -> Result<()> {
+        self.answers.check_room(bytes)
+    }
+
     fn compute(&mut self) -> Result<Vec<RecordBatch>> {
         let types = &self.layout.types;
         let parts = match self.state {
