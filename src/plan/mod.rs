@@ -68,6 +68,7 @@ pub(crate) struct Plan {
     pub fetch: Option<Fetch>,
     pub catalogue: Catalogue,
     /// If an upsert may take its `given` rows a part at a time: the tables that each part searches and adds to.
+    #[cfg_attr(not(feature = "transfer"), allow(dead_code))]
     pub divisible: Option<Vec<TableKey>>,
     /// One more than the highest id of a step or a stage.
     pub ids: usize,
