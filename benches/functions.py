@@ -3,6 +3,7 @@
 
     TYPELOG=target/release/typelog benches/functions.py [--rows 6000000] [--work DIR] [--only month,upper]
 
+Each query sums another column, since a count alone could be read from an index without visiting the rows.
 A time is the median of five runs after two to warm up. A ratio is DuckDB's time over typelog's.
 """
 
@@ -29,6 +30,7 @@ COLUMNS = {
     "town": ("string", "'Town ' || md5((hash(i, 3) % 1000)::text)[:6]"),
     "customer": ("string", "'Customer ' || md5((hash(i, 4) % 200000)::text)[:10]"),
     "delay": ("integer", "(hash(i, 5) % 200)::bigint - 30"),
+    "amount": ("integer", "(hash(i, 6) % 1000)::bigint"),
 }
 
 # Each task's column, and its key in TypeQL and in SQL.
@@ -64,8 +66,8 @@ def load(peer: duckdb.DuckDBPyConnection, value_types: dict[str, str], work: Pat
 
 
 def ask_typelog(database: Path, column: str, key: str) -> tuple[float, Any]:
-    query = f"""match $item isa item, has {column} $x; let $key = {key};
-        reduce $n = count groupby $key; sort $n desc, $key; limit 20;"""
+    query = f"""match $item isa item, has {column} $x, has amount $a; let $key = {key};
+        reduce $n = sum($a) groupby $key; sort $n desc, $key; limit 20;"""
     done = typelog("run", "--db", database, "--format", "jsonl", "--timing", *["-e", query] * (WARM_UPS + RUNS))
     times = [float(ms) for ms in re.findall(r"^time: ([\d.]+) ms$", done.stderr, re.MULTILINE)]
     rows = [(row["key"], row["n"]) for row in map(json.loads, done.stdout.splitlines())]
@@ -73,7 +75,8 @@ def ask_typelog(database: Path, column: str, key: str) -> tuple[float, Any]:
 
 
 def ask_duckdb(peer: duckdb.DuckDBPyConnection, column: str, key: str) -> tuple[float, Any]:
-    query = f"select {key}, count(*) from (select {column} x from items) group by 1 order by 2 desc, 1 limit 20"
+    query = f"""select {key}, sum(amount) from (select {column} x, amount from items)
+        group by 1 order by 2 desc, 1 limit 20"""
     times = []
     for _ in range(WARM_UPS + RUNS):
         start = time.perf_counter()

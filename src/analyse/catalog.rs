@@ -65,6 +65,10 @@ impl<'a> Catalog<'a> {
                 let labels = self.schema.types().filter(|&id| fits(id)).map(|id| self.schema.label(id));
                 let help = match self.schema.roles_named(&name.text) {
                     [role, ..] => Some(format!("there is a role `{}`", self.schema.label(*role))),
+                    // `starts_with($a, $b);` has the form of an unnamed relation.
+                    [] if matches!(name.text.as_str(), "starts_with" | "ends_with") => {
+                        Some("to test a function's result, add `== true`".into())
+                    }
                     [] if self.all.is_empty() => Some("the schema is empty: `define` its types first".into()),
                     [] => former_name(&name.text)
                         .map(str::to_owned)

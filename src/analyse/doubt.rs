@@ -3,6 +3,8 @@
 //! One checked query serves every text that differs from it only in its literals, so analysis cannot look at
 //! their values. It leaves the last step until someone asks for the warnings of one text.
 
+use chrono::NaiveTime;
+
 use crate::error::Error;
 use crate::value::{Comparator, Value};
 
@@ -21,7 +23,7 @@ pub(super) enum When {
     Always,
     /// No one value passes all these tests.
     Contradictory(Vec<(Comparator, LiteralId)>),
-    /// The literal is a number with a fraction.
+    /// The literal is a number with a fraction, or a datetime that is not at midnight.
     Fractional(LiteralId),
     /// The literal equals none of these.
     NoneOf(LiteralId, Vec<Value>),
@@ -39,6 +41,7 @@ impl Doubt {
             When::Fractional(id) => match literal(*id) {
                 Value::Double(double) => double.fract() != 0.0,
                 Value::Decimal(decimal) => decimal.parts().1 != 0,
+                Value::Datetime(datetime) => datetime.time() != NaiveTime::MIN,
                 _ => false,
             },
             When::NoneOf(id, allowed) => {

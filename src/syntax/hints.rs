@@ -232,6 +232,13 @@ pub(super) fn next_step(mistake: &Mistake) -> Option<String> {
         }
         Token::Assign if mistake.expects("COMPARATOR") => "write `==` to compare".into(),
         Token::Comparator if mistake.word(-1) == "<" && word == ">" => "write `!=`".into(),
+        Token::Comparator if mistake.word(start) == "let" => {
+            "a comparison is not a value: write `if($a == $b, true, false)`, with no brackets around the test"
+                .into()
+        }
+        Token::Semicolon if previous == Token::CloseRound && mistake.expects("COMPARATOR") => {
+            "to test a boolean, add `== true`".into()
+        }
         Token::Comma if stage == Token::Redefine => "`redefine` changes one thing in each statement".into(),
         Token::Semicolon if previous == Token::Semicolon => "remove this `;`".into(),
         Token::Semicolon | Token::Comma if mistake.near(-2).token == Token::Has => {

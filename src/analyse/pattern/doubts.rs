@@ -57,6 +57,9 @@ impl Checker<'_> {
         if subject.value_type == Some(ValueType::Integer) && literal.value_type != subject.value_type {
             self.never(span, "an integer has no fraction", "compare with `<` or `>`", When::Fractional(id));
         }
+        if (subject.value_type, literal.value_type) == (Some(ValueType::Date), Some(ValueType::Datetime)) {
+            self.never(span, "a date has no time of day", "write only the date", When::Fractional(id));
+        }
         match subject.term {
             Term::Builtin(part, _) => {
                 let (first, last) = match part {
