@@ -29,6 +29,7 @@ COLUMNS = {
     "moment": ("datetime", "timestamp '2015-01-01' + to_seconds((hash(i, 2) % 315360000)::bigint)"),
     "town": ("string", "'Town ' || md5((hash(i, 3) % 1000)::text)[:6]"),
     "customer": ("string", "'Customer ' || md5((hash(i, 4) % 200000)::text)[:10]"),
+    "remark": ("string", "'Remark ' || md5(i::text)[:16]"),
     "delay": ("integer", "(hash(i, 5) % 200)::bigint - 30"),
     "amount": ("integer", "(hash(i, 6) % 1000)::bigint"),
 }
@@ -39,6 +40,7 @@ TASKS = {
     "month-of-datetime": ("moment", "month($x)", "month(x)"),
     "upper": ("town", "upper($x)", "upper(x)"),
     "upper-of-many": ("customer", "upper($x)", "upper(x)"),
+    "upper-of-unique": ("remark", "upper($x)", "upper(x)"),
     "if": ("delay", 'if($x > 60, "late", "on time")', "if(x > 60, 'late', 'on time')"),
 }
 

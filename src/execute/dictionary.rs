@@ -4,54 +4,40 @@
 //! equal words. Lists are never stored, so they keep one set of codes through all the query's writes.
 
 use std::ops::Deref;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use foldhash::HashMap;
+use smallvec::SmallVec;
 
 use super::budget::{Budget, Charge};
-use super::workers::lock;
+use super::interner::{Interner, Strings};
 use crate::error::Result;
 use crate::store::Version;
 use crate::value::{INLINE_FROM, Packed, Value, ValueType, Word, is_pooled};
 
 const LOCAL_FROM: Word = INLINE_FROM / 2;
-/// What a code of the query's own costs, beside its bytes.
-const ENTRY_BYTES: usize = 80;
 /// Work on a batch of longer values than this may take too long to go unchecked.
 const LONG: usize = 256;
 
 pub(super) struct Dictionary {
     version: Version,
-    local: Mutex<Local>,
+    local: Interner,
     lists: Lists,
     budget: Arc<Budget>,
 }
 
 /// The codes of a query's lists.
 #[derive(Clone)]
-pub(super) struct Lists(Arc<Mutex<Local>>);
+pub(super) struct Lists(Arc<Interner>);
 
 impl Lists {
     pub fn new(charge: Charge) -> Self {
-        Self(Arc::new(Local::new(charge)))
+        Self(Arc::new(Interner::new(charge)))
     }
-}
-
-impl Local {
-    fn new(charge: Charge) -> Mutex<Self> {
-        Mutex::new(Self { values: Vec::new(), codes: HashMap::default(), charge })
-    }
-}
-
-struct Local {
-    values: Vec<Arc<[u8]>>,
-    codes: HashMap<Arc<[u8]>, Word>,
-    charge: Charge,
 }
 
 pub(super) enum Bytes<'a> {
     Stored(&'a [u8]),
-    Local(Arc<[u8]>),
+    Local(SmallVec<[u8; 32]>),
 }
 
 impl Deref for Bytes<'_> {
@@ -75,12 +61,12 @@ impl Dictionary {
         Self {
             version: version.clone(),
             budget: charge.budget().clone(),
-            local: Local::new(charge),
+            local: Interner::new(charge),
             lists: lists.clone(),
         }
     }
 
-    fn local(&self, value_type: ValueType) -> &Mutex<Local> {
+    fn local(&self, value_type: ValueType) -> &Interner {
         if value_type.is_list() { &self.lists.0 } else { &self.local }
     }
 
@@ -91,21 +77,49 @@ impl Dictionary {
         }
     }
 
+    /// The word of each value, all of one type. Strings are looked up many at a time, which hides the cache misses.
+    pub fn words(
+        &self,
+        value_type: ValueType,
+        values: impl ExactSizeIterator<Item = Result<Value>>,
+    ) -> Result<Vec<Word>> {
+        /// How much text may wait to be looked up.
+        const WAITING_BYTES: usize = 1 << 16;
+        if value_type != ValueType::String || values.len() == 1 {
+            return values.map(|value| self.word(&value?)).collect();
+        }
+        let (count, mut words) = (values.len(), Vec::with_capacity(values.len()));
+        let (mut text, mut starts) = (Vec::new(), vec![0]);
+        for value in values {
+            text.extend_from_slice(value?.as_str().unwrap_or_default().as_bytes());
+            starts.push(text.len());
+            if text.len() >= WAITING_BYTES || words.len() + starts.len() > count {
+                let strings: Vec<&[u8]> = starts.windows(2).map(|ends| &text[ends[0]..ends[1]]).collect();
+                self.add_codes(&strings, &mut words)?;
+                text.clear();
+                starts.truncate(1);
+            }
+        }
+        Ok(words)
+    }
+
+    fn add_codes(&self, strings: &[&[u8]], codes: &mut Vec<Word>) -> Result<()> {
+        let stored = self.version.find_all(ValueType::String, strings)?;
+        let others: Vec<&[u8]> =
+            strings.iter().zip(&stored).filter(|(_, code)| code.is_none()).map(|it| *it.0).collect();
+        let numbers = if others.is_empty() { Vec::new() } else { self.local.numbers(&others)? };
+        let mut local = numbers.into_iter().map(|number| LOCAL_FROM + number as Word);
+        codes.extend(stored.into_iter().filter_map(|code| code.or_else(|| local.next())));
+        Ok(())
+    }
+
     pub fn code(&self, value_type: ValueType, bytes: &[u8]) -> Result<Word> {
         if !value_type.is_list()
             && let Some(code) = self.version.find(value_type, bytes)?
         {
             return Ok(code);
         }
-        let mut local = lock(self.local(value_type));
-        if let Some(&code) = local.codes.get(bytes) {
-            return Ok(code);
-        }
-        local.charge.add(bytes.len() + ENTRY_BYTES)?;
-        let (code, bytes) = (LOCAL_FROM + local.values.len() as Word, Arc::<[u8]>::from(bytes));
-        local.values.push(bytes.clone());
-        local.codes.insert(bytes, code);
-        Ok(code)
+        Ok(LOCAL_FROM + self.local(value_type).number(bytes)? as Word)
     }
 
     #[inline]
@@ -122,7 +136,7 @@ impl Dictionary {
     pub fn bytes(&self, value_type: ValueType, code: Word) -> Result<Bytes<'_>> {
         let bytes = match code.checked_sub(LOCAL_FROM) {
             None => Bytes::Stored(self.version.pooled(value_type, code)?),
-            Some(position) => Bytes::Local(lock(self.local(value_type)).values[position as usize].clone()),
+            Some(number) => Bytes::Local(self.local(value_type).read(number as usize, SmallVec::from_slice)),
         };
         if bytes.len() > LONG {
             self.budget.check()?;
@@ -132,11 +146,11 @@ impl Dictionary {
 
     /// The values that have codes of the query's own.
     pub fn into_locals(self) -> Locals {
-        Locals(std::mem::take(&mut lock(&self.local).values))
+        Locals(self.local.into_strings())
     }
 }
 
-pub(super) struct Locals(Vec<Arc<[u8]>>);
+pub(super) struct Locals(Strings);
 
 impl Locals {
     pub fn is_empty(&self) -> bool {
@@ -144,6 +158,6 @@ impl Locals {
     }
 
     pub fn get(&self, code: Word) -> &[u8] {
-        &self.0[(code - LOCAL_FROM) as usize]
+        self.0.get((code - LOCAL_FROM) as usize)
     }
 }

@@ -24,7 +24,7 @@ pub(super) fn words<'a>(
     {
         return Ok(Operand::Column(batch.column(slot).into()));
     }
-    let word = |row: usize| {
+    let widened = |row: usize| {
         let value = value(expression, batch, row, context)?;
         let widened = value
             .and_then(|value| if value.value_type() == wanted { Some(value) } else { value.cast(wanted) });
@@ -32,11 +32,11 @@ pub(super) fn words<'a>(
             Error::new(ErrorKind::Evaluation, format!("this is not {} in every row", wanted.with_article()))
                 .at(expression.span)
         };
-        context.dictionary.word(&widened.ok_or_else(unfit)?)
+        widened.ok_or_else(unfit)
     };
     let slots = expression.slots();
     if slots.is_empty() {
-        return word(0).map(Operand::Constant);
+        return context.dictionary.word(&widened(0)?).map(Operand::Constant);
     }
     let operand = |operand: &Expression, wanted| words(operand, wanted, batch, context);
     // When a kernel meets a row that has no result, the general way finds out why.
@@ -53,9 +53,11 @@ pub(super) fn words<'a>(
     let words = match with_stack(by_kernel)? {
         Some(words) => words,
         None if slots.iter().all(|&slot| slot == slots[0]) => {
-            memo::map(memo::key(expression, wanted), batch.column(slots[0]), context, word)?
+            let compute =
+                |rows: &[usize]| context.dictionary.words(wanted, rows.iter().map(|&row| widened(row)));
+            memo::map_at_once(memo::key(expression, wanted), batch.column(slots[0]), context, compute)?
         }
-        None => (0..batch.len()).map(word).collect::<Result<_>>()?,
+        None => context.dictionary.words(wanted, (0..batch.len()).map(widened))?,
     };
     Ok(Operand::Column(words.into()))
 }

@@ -52,6 +52,28 @@ pub(super) fn remembered<T: Copy + Default + Send + 'static>(
     context: &Context,
     mut compute: impl FnMut(usize) -> Result<T>,
 ) -> Result<Option<Vec<T>>> {
+    with_memo(function, words, context, |rows| rows.iter().map(|&row| compute(row)).collect())
+}
+
+/// Like [`map`], but `compute` is given all those positions together.
+pub(super) fn map_at_once<T: Copy + Default + Send + 'static>(
+    function: usize,
+    words: &[Word],
+    context: &Context,
+    mut compute: impl FnMut(&[usize]) -> Result<Vec<T>>,
+) -> Result<Vec<T>> {
+    match with_memo(function, words, context, &mut compute)? {
+        Some(results) => Ok(results),
+        None => compute(&Vec::from_iter(0..words.len())),
+    }
+}
+
+fn with_memo<T: Copy + Default + Send + 'static>(
+    function: usize,
+    words: &[Word],
+    context: &Context,
+    compute: impl FnMut(&[usize]) -> Result<Vec<T>>,
+) -> Result<Option<Vec<T>>> {
     if words.len() < FEWEST_ROWS.min(context.batch_rows()) {
         return Ok(None);
     }
@@ -59,18 +81,38 @@ pub(super) fn remembered<T: Copy + Default + Send + 'static>(
     let new = || Memo { known: HashMap::default(), asked: 0, charge: context.job.budget.charge() };
     let mut memo = lock(&idle).pop().unwrap_or_else(new);
     let is_useful = memo.known.len() < TRIAL || memo.asked - memo.known.len() >= memo.known.len() / 32;
-    let mut results = is_useful.then(|| vec![T::default(); words.len()]);
-    if let Some(results) = &mut results {
-        for (row, (word, result)) in words.iter().zip(results).enumerate() {
-            *result = match memo.known.get(word) {
-                Some(&known) => known,
-                None if memo.known.len() == LARGEST => compute(row)?,
-                None => *memo.known.entry(*word).or_insert(compute(row)?),
-            };
-        }
-        memo.asked += words.len();
-        memo.charge.set(memo.known.capacity() * size_of::<(Word, T)>())?;
-    }
+    let results = is_useful.then(|| memo.map(words, compute)).transpose()?;
     lock(&idle).push(memo);
     Ok(results)
+}
+
+impl<T: Copy + Default> Memo<T> {
+    fn map(&mut self, words: &[Word], mut compute: impl FnMut(&[usize]) -> Result<Vec<T>>) -> Result<Vec<T>> {
+        let (mut results, mut unknown) = (vec![T::default(); words.len()], Vec::new());
+        for (row, (word, result)) in words.iter().zip(&mut results).enumerate() {
+            match self.known.get(word) {
+                Some(&known) => *result = known,
+                None => unknown.push(row),
+            }
+        }
+        self.asked += words.len();
+        if unknown.is_empty() {
+            return Ok(results);
+        }
+        // Each new word is computed for the first row that has it.
+        let mut positions: HashMap<Word, usize> = HashMap::default();
+        let mut firsts = Vec::new();
+        for &row in &unknown {
+            positions.entry(words[row]).or_insert_with(|| {
+                firsts.push(row);
+                firsts.len() - 1
+            });
+        }
+        let computed = compute(&firsts)?;
+        unknown.iter().for_each(|&row| results[row] = computed[positions[&words[row]]]);
+        let room = LARGEST - self.known.len();
+        self.known.extend(firsts.iter().map(|&row| words[row]).zip(computed).take(room));
+        self.charge.set(self.known.capacity() * size_of::<(Word, T)>())?;
+        Ok(results)
+    }
 }

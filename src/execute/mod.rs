@@ -20,6 +20,7 @@ mod flow;
 mod function;
 mod given;
 mod index;
+mod interner;
 mod kernel;
 mod keys;
 mod library;

@@ -193,6 +193,10 @@ impl Version {
         self.pool(value_type).find(bytes)
     }
 
+    pub fn find_all(&self, value_type: ValueType, strings: &[&[u8]]) -> Result<Vec<Option<Word>>> {
+        self.pool(value_type).find_all(strings)
+    }
+
     /// The codes of the stored datetime-tz values that are equal to this one: its instant in any zone.
     pub fn find_same_instant(&self, bytes: &[u8]) -> Result<Vec<Word>> {
         self.pool(ValueType::DatetimeTz).find_same_instant(bytes)

@@ -89,3 +89,21 @@ fn a_prepared_query_has_its_warnings_before_it_runs() {
     let span = warnings[0].span().unwrap();
     assert_eq!((warnings.len(), &text[span.start..span.end]), (1, "has id == $wanted"));
 }
+
+#[test]
+fn computed_strings_are_equal_whether_they_are_stored_or_not_and_on_any_thread() {
+    let database = notes();
+    database.run(r#"insert $n isa note, has id 0, has tag "T7", has tag "T29999";"#).unwrap();
+    let numbers: Vec<i64> = (0..90_000).collect();
+    let run = |stages: &str| {
+        let query =
+            format!(r#"given $n: integer; match let $t = upper("t" + to_string($n % 30000)); {stages}"#);
+        database.run(Query::new(&query).given(&numbers)).unwrap().single::<i64>().unwrap()
+    };
+    assert_eq!(run("reduce $k = count(distinct $t);"), 30_000);
+    assert_eq!(run("$note has tag == $t; reduce $k = count;"), 6);
+    assert_eq!(
+        run("let $back = to_integer(substring($t, 1)); $back == $n % 30000; reduce $k = count;"),
+        90_000
+    );
+}

@@ -27,7 +27,7 @@ pub(super) fn kernel<'b>(
     };
     let days = || -> Result<_> {
         let times = operand(0, own)?;
-        let day = |word| Some(integer_to_word(nanos(word)?.div_euclid(DAY) + EPOCH));
+        let day = |word| nanos(word).map(|_| integer_to_word(days_from_epoch(word) + EPOCH));
         Ok(if own == Date {
             Some(times)
         } else {
@@ -99,6 +99,16 @@ fn nanos(word: Word) -> Option<i64> {
     shift_datetime(word, 0).map(word_to_integer)
 }
 
+/// The whole days in a datetime's nanoseconds, rounded down. Vector instructions can divide doubles but not integers.
+#[inline(always)]
+fn days_from_epoch(word: Word) -> i64 {
+    /// A double of this size has a whole number in the low bits of its mantissa.
+    const WHOLE: f64 = (3u64 << 51) as f64;
+    // A day is a multiple of 2^16 nanoseconds, and a double holds the 48 bits that remain exactly.
+    let ticks = f64::from_bits(WHOLE.to_bits() | word >> 16) - (WHOLE + (1u64 << 47) as f64);
+    ((ticks / (DAY >> 16) as f64).floor() + WHOLE).to_bits() as i64 - WHOLE.to_bits() as i64
+}
+
 #[inline]
 fn date(day: i64) -> Option<NaiveDate> {
     NaiveDate::from_num_days_from_ce_opt(day as i32)
@@ -135,7 +145,15 @@ fn civil(day: i64) -> Civil {
 
 #[cfg(test)]
 mod tests {
-    use super::{Datelike, NaiveDate, civil, date};
+    use super::{DAY, Datelike, NaiveDate, civil, date, days_from_epoch, integer_to_word};
+
+    #[test]
+    fn a_day_starts_at_its_first_nanosecond() {
+        for day in -104_166..=104_166 {
+            let days = [-1, 0, DAY - 1].map(|nanos| days_from_epoch(integer_to_word(day * DAY + nanos)));
+            assert_eq!(days, [day - 1, day, day]);
+        }
+    }
 
     #[test]
     fn civil_dates_agree_with_chrono() {

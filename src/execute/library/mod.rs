@@ -3,6 +3,8 @@
 mod calendar;
 mod conditional;
 
+use smallvec::SmallVec;
+
 use self::conditional::{Choices, Evaluate};
 use super::batch::Batch;
 use super::context::Context;
@@ -32,7 +34,7 @@ pub(super) fn value(
         },
         Builtin::Coalesce => arguments.iter().find_map(|argument| operand(argument).transpose()).transpose(),
         Builtin::Isset => Ok(Some(tags(&arguments[0], batch).is_none_or(|tags| tags[row] != MISSING).into())),
-        _ => match arguments.iter().map(operand).collect::<Result<Option<Vec<Value>>>>()? {
+        _ => match arguments.iter().map(operand).collect::<Result<Option<SmallVec<[Value; 3]>>>>()? {
             Some(arguments) => builtin.apply(&arguments, &*context.job),
             None => Ok(None),
         },
@@ -139,11 +141,14 @@ fn by_value(
     let values = operands.iter().zip(&types).map(|(words, &own)| context.dictionary.value(own, words.get(0)));
     let mut values = values.collect::<Result<Vec<_>>>()?;
     let words = operands.swap_remove(position).into_column(batch.len());
-    let results = memo::map(memo::key(expression, wanted), &words, context, |row| {
+    let mut result = |row: usize| {
         values[position] = context.dictionary.value(types[position], words[row])?;
         let missing =
             || Error::new(ErrorKind::Internal, "a value that may be missing was computed as a column");
-        context.dictionary.word(&builtin.apply(&values, &*context.job)?.ok_or_else(missing)?)
+        builtin.apply(&values, &*context.job)?.ok_or_else(missing)
+    };
+    let results = memo::map_at_once(memo::key(expression, wanted), &words, context, |rows| {
+        context.dictionary.words(wanted, rows.iter().map(|&row| result(row)))
     });
     results.map(Some).map_err(|error| error.at(expression.span))
 }

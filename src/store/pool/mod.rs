@@ -76,6 +76,13 @@ impl Pool {
         self.search(bytes, |entry, _| entry == bytes)
     }
 
+    /// As [`find`](Self::find) for each string, but faster.
+    pub fn find_all(&self, strings: &[&[u8]]) -> Result<Vec<Option<Word>>> {
+        let mut codes = vec![UNKNOWN; strings.len()];
+        self.find_each(0..strings.len(), |row| strings[row], &mut codes)?;
+        Ok(codes.into_iter().map(|code| (code != UNKNOWN).then_some(code)).collect())
+    }
+
     /// The codes of the datetime-tz values that have the same instant as this one, in order.
     pub fn find_same_instant(&self, bytes: &[u8]) -> Result<Vec<Word>> {
         let mut codes = Vec::new();
