@@ -14,12 +14,35 @@ const MOST_AFFIXES: usize = 16;
 pub(super) struct Like {
     pattern: Regex,
     /// If there are any, a match starts with one.
-    prefixes: Vec<Vec<u8>>,
+    prefixes: Vec<Prefix>,
     suffixes: Vec<Vec<u8>>,
     /// A match has each, in this order.
     parts: Vec<Finder<'static>>,
     /// Whether the pattern is only `^` and one of the prefixes.
     is_prefix: bool,
+}
+
+/// Up to eight bytes, which are compared at once and with no branch.
+struct Prefix {
+    bytes: u64,
+    mask: u64,
+    len: usize,
+}
+
+impl Prefix {
+    fn new(text: &[u8]) -> Self {
+        let len = text.len().min(8);
+        Self { bytes: head(text), mask: head(&[0xff; 8][..len]), len }
+    }
+}
+
+/// The first eight bytes, with zeros for those that there are not.
+#[inline]
+fn head(text: &[u8]) -> u64 {
+    match text.first_chunk() {
+        Some(bytes) => u64::from_le_bytes(*bytes),
+        None => text.iter().rev().fold(0, |head, &byte| head << 8 | u64::from(byte)),
+    }
 }
 
 impl Like {
@@ -42,9 +65,11 @@ impl Like {
         };
         let only_starts = matches!(sequence, [first, rest @ ..]
             if *first.kind() == HirKind::Look(Look::Start) && rest.iter().all(|part| part.properties().look_set().is_empty()));
-        let is_prefix = only_starts && prefixes.is_exact() && !prefixes.is_empty();
-        let [prefixes, suffixes] = [prefixes, suffixes]
-            .map(|found| found.literals().into_iter().flatten().map(|it| it.as_bytes().to_vec()).collect());
+        let is_short = prefixes.max_literal_len().is_some_and(|len| len <= 8);
+        let is_prefix = only_starts && prefixes.is_exact() && is_short;
+        let prefixes =
+            prefixes.literals().into_iter().flatten().map(|it| Prefix::new(it.as_bytes())).collect();
+        let suffixes = suffixes.literals().into_iter().flatten().map(|it| it.as_bytes().to_vec()).collect();
         Self {
             pattern: pattern.clone(),
             prefixes,
@@ -56,16 +81,16 @@ impl Like {
 
     #[inline]
     pub fn matches(&self, text: &[u8]) -> bool {
-        // These are a few bytes long, and mostly differ in the first, which a call to compare memory would dwarf.
-        let starts =
-            |prefix: &Vec<u8>| prefix.len() <= text.len() && prefix.iter().zip(text).all(|(a, b)| a == b);
+        let head = head(text);
+        let has = |prefix: &Prefix| (head & prefix.mask == prefix.bytes) & (prefix.len <= text.len());
+        let starts = self.prefixes.iter().fold(self.prefixes.is_empty(), |found, prefix| found | has(prefix));
         let after = |rest, part: &Finder| {
             text.get(rest..).and_then(|text| Some(rest + part.find(text)? + part.needle().len()))
         };
         if self.is_prefix {
-            return self.prefixes.iter().any(starts);
+            return starts;
         }
-        (self.prefixes.is_empty() || self.prefixes.iter().any(starts))
+        starts
             && (self.suffixes.is_empty() || self.suffixes.iter().any(|suffix| text.ends_with(suffix)))
             && self.parts.iter().try_fold(0, after).is_some()
             && str::from_utf8(text).is_ok_and(|text| self.pattern.is_match(text))

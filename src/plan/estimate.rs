@@ -28,7 +28,7 @@ pub(super) mod price {
     pub const READ: f64 = 0.7;
     pub const SCAN: f64 = 0.3;
     /// One pair of an index that the store does not hold. Later runs find it built, so this is only part of its cost.
-    pub const BUILD: f64 = 5.0;
+    pub const BUILD: f64 = 20.0;
     /// Starting on one row's lists, to intersect them.
     pub const INTERSECT: f64 = 25.0;
     /// One word of a list that is being intersected.

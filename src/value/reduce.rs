@@ -99,6 +99,8 @@ enum State {
         word: Option<Word>,
         value: Option<Value>,
     },
+    /// The word of every number, while each has come with a weight of one.
+    Words(Vec<Word>),
     /// The word of every number, with its weight.
     AllWords(Vec<(Word, u64)>),
     /// Every decimal, with its weight, once one of them does not lie in a word.
@@ -114,7 +116,7 @@ impl Accumulator {
             (Reducer::Sum | Reducer::Mean, _) => State::Exact(ExactSum::default()),
             (Reducer::Std, _) => State::Moments { sum: BinarySum::default(), squares: Box::default() },
             (Reducer::Min | Reducer::Max, _) => State::Extreme { word: None, value: None },
-            (Reducer::Median | Reducer::Quantile(_), _) => State::AllWords(Vec::new()),
+            (Reducer::Median | Reducer::Quantile(_), _) => State::Words(Vec::new()),
         };
         Self { reducer, input, count: 0, state }
     }
@@ -130,6 +132,7 @@ impl Accumulator {
             }
             State::Extreme { value, .. } => value.as_ref().map_or(0, Value::heap_bytes),
             // Finishing sorts a copy.
+            State::Words(all) => 2 * all.capacity() * size_of::<Word>(),
             State::AllWords(all) => 2 * all.capacity() * size_of::<(Word, u64)>(),
             State::AllDecimals(all) => 2 * all.capacity() * size_of::<(Decimal, u64)>(),
         }
@@ -158,6 +161,11 @@ impl Accumulator {
                 squares.add_square(double, weight);
             }
             (State::Extreme { word: best, .. }, _) => keep_extreme_word(self.reducer, best, word),
+            (State::Words(all), _) if weight == 1 => all.push(word),
+            (State::Words(_), _) => {
+                self.weigh_words();
+                return self.add_inline(word, weight);
+            }
             (State::AllWords(all), _) => all.push((word, weight)),
             _ => return self.add(&Value::from_inline(self.input, word), weight),
         }
@@ -193,7 +201,7 @@ impl Accumulator {
         let double = || value.to_double().ok_or_else(refused);
         let decimal = || value.to_decimal().ok_or_else(refused);
         match &mut self.state {
-            State::Count => {}
+            State::Count | State::Words(_) => {}
             State::Exact(sum) => sum.add_decimal(decimal()?, weight),
             State::Doubles(sum) => sum.add(double()?, weight),
             State::Moments { sum, squares } => {
@@ -213,7 +221,14 @@ impl Accumulator {
         Ok(())
     }
 
+    fn weigh_words(&mut self) {
+        if let State::Words(all) = &self.state {
+            self.state = State::AllWords(all.iter().map(|&word| (word, 1)).collect());
+        }
+    }
+
     fn unpack_decimals(&mut self) {
+        self.weigh_words();
         if let (State::AllWords(all), ValueType::Decimal) = (&self.state, self.input) {
             self.state =
                 State::AllDecimals(all.iter().map(|&(word, weight)| (decimal_in(word), weight)).collect());
@@ -225,6 +240,9 @@ impl Accumulator {
         if matches!((&self.state, &other.state), (State::AllDecimals(_), _) | (_, State::AllDecimals(_))) {
             self.unpack_decimals();
             other.unpack_decimals();
+        } else if matches!((&self.state, &other.state), (State::AllWords(_), _) | (_, State::AllWords(_))) {
+            self.weigh_words();
+            other.weigh_words();
         }
         self.add_rows(other.count)?;
         match (&mut self.state, other.state) {
@@ -238,6 +256,7 @@ impl Accumulator {
                 other_word.into_iter().for_each(|other| keep_extreme_word(self.reducer, word, other));
                 other_value.iter().for_each(|other| keep_extreme(self.reducer, value, other));
             }
+            (State::Words(all), State::Words(other)) => all.extend(other),
             (State::AllWords(all), State::AllWords(other)) => all.extend(other),
             (State::AllDecimals(all), State::AllDecimals(other)) => all.extend(other),
             _ => {}
@@ -270,24 +289,15 @@ impl Accumulator {
                     .for_each(|word| keep_extreme(reducer, &mut value, &Value::from_inline(input, word)));
                 value
             }
-            State::AllWords(mut all) if input == ValueType::Integer => {
-                let (neighbours, share) = neighbours(&mut all, count, fraction);
-                between(neighbours.map(|word| word_to_integer(word).into()), share)
-                    .map(|exact| exact.to_f64().into())
-            }
-            State::AllWords(mut all) if input == ValueType::Decimal => {
-                let (neighbours, share) = neighbours(&mut all, count, fraction);
-                between(neighbours.map(decimal_in), share).map(Value::from)
+            State::Words(mut all) => {
+                let (rank, share) = point(count, fraction);
+                let (_, &mut low, above) = all.select_nth_unstable(rank as usize);
+                let high = above.iter().copied().min().filter(|_| share > 0).unwrap_or(low);
+                between_words(input, [low, high], share)
             }
             State::AllWords(mut all) => {
                 let (neighbours, share) = neighbours(&mut all, count, fraction);
-                let ([low, high], share) =
-                    (neighbours.map(word_to_double), share as f64 / Decimal::ONE as f64);
-                match low + share * (high - low) {
-                    _ if share == 0.5 => finite(low.midpoint(high)),
-                    // The gap between two doubles can be too wide to be one.
-                    result => finite(result).or(finite(low * (1.0 - share) + high * share)),
-                }
+                between_words(input, neighbours, share)
             }
             State::AllDecimals(mut all) => {
                 let (neighbours, share) = neighbours(&mut all, count, fraction);
@@ -321,12 +331,34 @@ fn keep_extreme(reducer: Reducer, best: &mut Option<Value>, value: &Value) {
     }
 }
 
-/// The values on either side of the point that is `fraction` of the way through all `count` in order, and the share
-/// of the second in that point, in a decimal's units. At 0.9 of five values the point is 3.6: the values with
-/// ranks 3 and 4, and a share of 0.6.
-fn neighbours<T: Copy + Ord>(all: &mut [(T, u64)], count: u64, fraction: Decimal) -> ([T; 2], u64) {
+/// The point that is `fraction` of the way through `count` values in order: the rank before it, and the share of the
+/// next in it, in a decimal's units. At 0.9 of five values the point is 3.6: rank 3, and a share of 0.6.
+fn point(count: u64, fraction: Decimal) -> (u64, u64) {
     let (point, one) = (fraction.units() as u128 * u128::from(count - 1), u128::from(Decimal::ONE));
-    let (rank, share) = ((point / one) as u64, (point % one) as u64);
+    ((point / one) as u64, (point % one) as u64)
+}
+
+fn between_words(value_type: ValueType, words: [Word; 2], share: u64) -> Option<Value> {
+    let finite = |double: f64| double.is_finite().then_some(Value::Double(double));
+    match value_type {
+        ValueType::Integer => {
+            between(words.map(|word| word_to_integer(word).into()), share).map(|exact| exact.to_f64().into())
+        }
+        ValueType::Decimal => between(words.map(decimal_in), share).map(Value::from),
+        _ => {
+            let ([low, high], share) = (words.map(word_to_double), share as f64 / Decimal::ONE as f64);
+            match low + share * (high - low) {
+                _ if share == 0.5 => finite(low.midpoint(high)),
+                // The gap between two doubles can be too wide to be one.
+                result => finite(result).or(finite(low * (1.0 - share) + high * share)),
+            }
+        }
+    }
+}
+
+/// The values on either side of a [`point`], and the share of the second in it.
+fn neighbours<T: Copy + Ord>(all: &mut [(T, u64)], count: u64, fraction: Decimal) -> ([T; 2], u64) {
+    let (rank, share) = point(count, fraction);
     let low = select(all, rank);
     ([low, if share == 0 { low } else { select(all, rank + 1) }], share)
 }
