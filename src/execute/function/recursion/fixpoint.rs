@@ -154,6 +154,9 @@ impl Fixpoint {
         if deltas.len() <= 1 {
             return Ok(deltas);
         }
+        for relation in 0..self.relations.totals.len() {
+            self.coalesce(relation, &mut deltas, scope)?;
+        }
         let is_small = |delta: &Delta| self.rows(delta) < scope.batch_rows();
         let mut small: Vec<Delta> = deltas.extract_if(.., |delta| is_small(delta)).collect();
         small.sort_by_key(|delta| delta.relation);
@@ -162,6 +165,24 @@ impl Fixpoint {
             deltas.push(Delta::new(parts[0].relation, rows.concat(), scope)?);
         }
         Ok(deltas)
+    }
+
+    /// A block that gained bits several times in a round is in the deltas as often. If a relation's deltas have more
+    /// rows than the relation itself, that must be common, and each block is made one row again.
+    fn coalesce(&self, relation: usize, deltas: &mut Vec<Delta>, scope: Scope) -> Result<()> {
+        let total = self.total(relation);
+        let rows =
+            deltas.iter().filter(|delta| delta.relation == relation).map(|delta| self.rows(delta)).sum();
+        if !total.format.relation.is_packed() || rows <= scope.batch_rows() || rows <= total.rows() {
+            return Ok(());
+        }
+        let merged = Total::new(total.format.relation.clone(), scope.job.budget.charge());
+        let parts: Vec<Delta> = deltas.extract_if(.., |delta| delta.relation == relation).collect();
+        scope.map(rows, parts.into_iter(), |part| merged.add(&part.rows, scope).map(drop))?;
+        let shards =
+            scope.map(rows, 0..SHARDS, |shard| Delta::new(relation, merged.rows_of(shard), scope))?;
+        deltas.extend(shards.into_iter().filter(|delta| !delta.rows.is_empty()));
+        Ok(())
     }
 
     fn rows(&self, delta: &Delta) -> usize {

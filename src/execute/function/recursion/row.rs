@@ -56,6 +56,7 @@ impl Shape {
         match self {
             Self { key: 1, rest: 1, best: 0 } => work(Self { key: 1, rest: 1, best: 0 }),
             Self { key: 1, rest: 1, best: 1 } => work(Self { key: 1, rest: 1, best: 1 }),
+            Self { key: 1, rest: 2, best: 0 } => work(Self { key: 1, rest: 2, best: 0 }),
             _ => work(self),
         }
     }

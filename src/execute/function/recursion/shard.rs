@@ -32,6 +32,7 @@ pub(super) struct Shard {
     /// Each entry is the key of a page, and one more than the position of its first list.
     directory: Vec<Word>,
     pages: usize,
+    pub rows: usize,
     lists: Vec<Extent>,
     entries: Vec<Word>,
     /// The starts of the stretches of entries that lists have outgrown, by the logarithm of their length.
@@ -51,6 +52,9 @@ impl Extent {
         match self.len as usize {
             0 => 0,
             len @ ..=LONGEST_IN_LINE => len.next_power_of_two(),
+            // Short tables grow fourfold, as moving their entries would otherwise cost more than adding them.
+            ..=24 => 32,
+            25..=96 => 128,
             len => (len + len.div_ceil(3)).next_power_of_two(),
         }
     }
@@ -114,11 +118,17 @@ fn entry_width(shape: Shape) -> usize {
     shape.width() - shape.key
 }
 
+/// Where the search for a key starts.
+#[inline(always)]
+fn home(key: &[Word], capacity: usize) -> usize {
+    let bits = capacity.trailing_zeros();
+    (hash(key, MULTIPLIERS[bits as usize % MULTIPLIERS.len()]) >> (64 - bits)) as usize
+}
+
 /// Searches a hash table whose entries start with a key. The word after the key is zero in a vacant one.
 #[inline(always)]
 fn probe(table: &[Word], capacity: usize, width: usize, key: &[Word]) -> Result<usize, usize> {
-    let bits = capacity.trailing_zeros();
-    let mut at = (hash(key, MULTIPLIERS[bits as usize % MULTIPLIERS.len()]) >> (64 - bits)) as usize;
+    let mut at = home(key, capacity);
     loop {
         let entry = &table[at * width..][..width];
         if entry[key.len()] == 0 {
@@ -182,10 +192,13 @@ impl Shard {
         first + place
     }
 
-    /// Reads the start of a list, so that the misses of the cache for many rows overlap before they are added.
+    /// Reads the place where a row belongs, so that the misses of the cache for many rows overlap.
     #[inline(always)]
-    pub fn touch(&self, list: usize, shape: Shape) -> Word {
-        self.entries.get(self.lists[list].start as usize * entry_width(shape)).copied().unwrap_or(0)
+    pub fn touch(&self, list: usize, row: &[Word], shape: Shape) -> Word {
+        let extent = self.lists[list];
+        let at =
+            if extent.is_hashed() { home(&row[shape.key..shape.identity()], extent.capacity()) } else { 0 };
+        self.entries.get((extent.start as usize + at) * entry_width(shape)).copied().unwrap_or(0)
     }
 
     #[inline(never)]
@@ -237,7 +250,7 @@ impl Shard {
             }
         }
         self.entries[(longer.start as usize + at) * width..][..width].copy_from_slice(entry);
-        self.lists[list] = longer;
+        (self.lists[list], self.rows) = (longer, self.rows + 1);
         delta.extend_from_slice(row);
         Ok(entry[shape.rest].count_ones() as usize)
     }
@@ -265,7 +278,7 @@ impl Shard {
             to[..from.len()].copy_from_slice(from);
         }
         self.spare.resize_with(self.spare.len().max(class), Vec::new);
-        self.spare[class - 1].push(old.start);
+        self.spare[old.capacity().trailing_zeros() as usize].push(old.start);
         start as u32
     }
 }

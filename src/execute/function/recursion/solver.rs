@@ -21,7 +21,7 @@ use crate::plan::recursion::program::{Program, Strategy, Stratum};
 use crate::plan::slot::Slot;
 
 /// The share of the possible arguments from which on all are evaluated.
-const MOST_ARGUMENTS: f64 = 0.75;
+const MOST_ARGUMENTS: f64 = 0.5;
 /// How many tail calls there may be for each answer or call from outside, once there are several of the latter.
 const TAIL_CALLS_FOR_EACH: usize = 8;
 

@@ -22,6 +22,9 @@ pub(super) const SHARDS: usize = 1 << SHARD_BITS;
 const DENSE: Paging = Paging { bits: 5 };
 /// How many rows' lists are brought into the cache together.
 const TOUCHED_AT_ONCE: usize = 32;
+/// A recursion that counts up for ever needs only a bit for each number. So that the memory limit ends it in good
+/// time, a tuple whose last column is a value is charged this much at least.
+const VALUE_BYTES: usize = 64;
 
 pub(super) struct Total {
     pub format: Format,
@@ -53,6 +56,11 @@ impl Total {
 
     pub fn tuples(&self) -> usize {
         self.tuples.load(Relaxed)
+    }
+
+    /// A packed row has up to 64 tuples.
+    pub fn rows(&self) -> usize {
+        self.shards.iter().map(|shard| lock(&shard.0).rows).sum()
     }
 
     pub fn changes(&self) -> usize {
@@ -95,6 +103,10 @@ impl Total {
         }
         self.tuples.fetch_add(tuples, Relaxed);
         self.changes.fetch_add(delta.len() / self.format.shape.width(), Relaxed);
+        let relation = &self.format.relation;
+        if relation.is_packed() && relation.columns.last().is_some_and(|column| !column.is_object) {
+            bytes = bytes.max(tuples * VALUE_BYTES);
+        }
         if bytes > 0 {
             lock(&self.charge).add(bytes)?;
         }
@@ -120,9 +132,9 @@ impl Total {
             for (list, &position) in lists.iter_mut().zip(order) {
                 *list = shard.open(&row(position)[..shape.key], self.paging);
             }
-            std::hint::black_box(
-                lists[..order.len()].iter().fold(0, |all, &list| all | shard.touch(list, shape)),
-            );
+            let touched =
+                lists.iter().zip(order).map(|(&list, &position)| shard.touch(list, row(position), shape));
+            std::hint::black_box(touched.fold(0, |all, word| all | word));
             for (&list, &position) in lists.iter().zip(order) {
                 tuples += shard.add(list, row(position), (&self.format, shape), &scope.dictionary, delta)?;
             }
