@@ -278,3 +278,67 @@ fn a_sort_is_stable_on_keys_of_any_width() {
         }
     }
 }
+
+/// Items numbered from zero, each with a string of its own.
+fn items(db: &Database, numbers: &[i64]) {
+    db.run(
+        "define attribute n, value integer; attribute text, value string; entity item, owns n, owns text;",
+    )
+    .unwrap();
+    let insert = "given $n: integer, $t: string; insert $_ isa item, has n == $n, has text == $t;";
+    db.run(Query::new(insert).given(numbers.iter().map(|&n| (n, format!("{n} {}", n % 7))))).unwrap();
+}
+
+#[test]
+fn text_tests_hold_for_strings_that_are_reached_in_any_order() {
+    let mut rng = Rng::with_seed(9);
+    let numbers = Vec::from_iter(0..4_000);
+    // The last few are not stored.
+    let mut asked = Vec::from_iter(0..4_020i64);
+    rng.shuffle(&mut asked);
+    let rows: Vec<(Value, Value)> =
+        asked.iter().map(|&n| (format!("{n} {}", n % 7).into(), n.into())).collect();
+    let expected = asked.iter().filter(|&n| n.to_string().contains('1') && n % 7 == 3).map(|&n| n.into());
+    for db in databases().step_by(2) {
+        items(&db, &numbers);
+        let query = r#"given $t: string, $z: integer; match $t like "1.* 3$";"#;
+        assert_eq!(column(&db, query, &rows), Some(expected.clone().collect()));
+    }
+}
+
+#[test]
+fn a_scan_keeps_exactly_to_its_bounds() {
+    let mut rng = Rng::with_seed(10);
+    let numbers: Vec<i64> = (0..300).map(|_| near_an_edge(&mut rng, 63)).collect();
+    let tests: [Modelled<i64, bool>; 4] =
+        [("<", |x, y| x < y), ("<=", |x, y| x <= y), (">", |x, y| x > y), (">=", |x, y| x >= y)];
+    for db in databases().step_by(2) {
+        items(&db, &numbers);
+        for (limit, (symbol, holds)) in
+            [i64::MIN, numbers[0], i64::MAX].into_iter().flat_map(|limit| tests.map(|test| (limit, test)))
+        {
+            let query =
+                format!("given $x: integer, $y: integer; match $i has n {symbol} $x; reduce $z = count;");
+            let count = numbers.iter().filter(|&&n| holds(n, limit)).count() as i64;
+            assert_eq!(
+                column(&db, &query, &[(limit.into(), 0.into())]),
+                Some(vec![count.into()]),
+                "{query} {limit}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_function_with_one_answer_or_none_gives_each_row_its_own() {
+    let mut rng = Rng::with_seed(11);
+    let numbers: Vec<i64> = (0..3_000).map(|row| rng.i64(0..=row / 20)).collect();
+    let rows: Vec<(Value, Value)> = numbers.iter().map(|&x| (x.into(), 0.into())).collect();
+    let query =
+        "with fun half($x: integer) -> integer: match $x % 2 == 0; let $h = floor($x / 2); return first $h;
+                 given $x: integer, $y: integer; match let $z = half($x);";
+    for db in databases().step_by(2) {
+        let halves = numbers.iter().filter(|&x| x % 2 == 0).map(|x| (x / 2).into());
+        assert_eq!(column(&db, query, &rows), Some(halves.collect()));
+    }
+}
