@@ -342,3 +342,17 @@ fn a_function_with_one_answer_or_none_gives_each_row_its_own() {
         assert_eq!(column(&db, query, &rows), Some(halves.collect()));
     }
 }
+
+#[test]
+fn a_counted_value_tells_answers_apart_though_an_unnamed_owner_determines_it() {
+    for order in 0..40 {
+        let db = Options::new().tuning(2048, 0.5, Some(order)).in_memory();
+        let schema =
+            "define attribute a, value integer; attribute b, value integer; entity item, owns a, owns b;";
+        db.run(schema).unwrap();
+        let insert = "given $a: integer, $b: integer; insert $_ isa item, has a == $a, has b == $b;";
+        db.run(Query::new(insert).given((0..24i64).map(|n| (n % 2, n % 3)))).unwrap();
+        let query = "match $_ isa item, has a $a, has b $b; reduce $z = count;";
+        assert_eq!(db.run(query).unwrap().single::<i64>().unwrap(), 6, "order {order}");
+    }
+}

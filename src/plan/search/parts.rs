@@ -50,13 +50,16 @@ impl Search<'_, '_> {
             return None;
         }
         let unbound: Vec<Slot> = unbound().collect();
-        if !nested && clauses.len() <= LARGEST_SEARCHED {
+        let is_enumerated = unbound.iter().any(|&slot| setting.is_enumerated(slot));
+        // Where repeats are to be dropped, a slot tells answers apart even if an existential one determines it.
+        let tells_apart = is_enumerated && setting.goal == Goal::Repeats;
+        if !nested && !tells_apart && clauses.len() <= LARGEST_SEARCHED {
             let determined = self.determined(clauses, |_| false);
             if unbound.iter().all(|slot| determined.contains(slot)) {
                 return self.look_up_or_remember(clauses, setting);
             }
         }
-        if unbound.iter().any(|&slot| setting.is_enumerated(slot)) {
+        if is_enumerated {
             return None;
         }
         let is_counted = |slot| setting.needs.get(&slot) == Some(&Need::Counted) && !setting.is_hidden(slot);
