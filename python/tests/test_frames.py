@@ -35,7 +35,6 @@ def test_columns_that_are_not_declared_are_left_out(db):
         pl.DataFrame({"name": ["Cy", "Di"], "age": [None, None]}),
         pl.DataFrame({"name": ["Bo", "Cy", "Di"]}, schema={"name": pl.Categorical})[1:],
         pl.DataFrame({"name": ["Cy", "Di"], "other": [[None], None]}),
-        pl.LazyFrame({"name": ["Cy", "Di"]}),
         pd.DataFrame({"name": pd.Categorical(["Cy", "Di"]), "age": [None, None]}),
         pd.DataFrame({"age": [1, 2]}, index=pd.Index(["Cy", "Di"], name="name")),
         pa.table({"name": ["Bo", "Cy", "Di", "Ed"], "age": [1, None, 3, 4]}).slice(1, 2),

@@ -84,7 +84,9 @@ class Database(_native.Database):
                         raise
 
     @overload
-    def load(self, query: str, source: Source, /, **options: Unpack[LoadOptions]) -> Summary: ...
+    def load(
+        self, query: str, source: Source, /, *, as_type: None = None, **options: Unpack[LoadOptions]
+    ) -> Summary: ...
 
     @overload
     def load(

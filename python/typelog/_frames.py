@@ -23,8 +23,6 @@ def export(source: Any) -> object:
     classes = {(each.__module__.partition(".")[0], each.__name__) for each in type(source).__mro__}
     if any(name in ("Series", "ChunkedArray") for _, name in classes):
         return None
-    if ("polars", "LazyFrame") in classes:
-        return export(source.collect())
     if ("polars", "DataFrame") in classes:
         casts = {
             name: typed for name, kind in source.schema.items() if (typed := _without_null(kind)) != kind

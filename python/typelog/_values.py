@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import enum
-import functools
 import numbers
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
-Kind = Literal["entity", "relation", "attribute", "role"]
 NANOS_PER_SECOND = 10**9
 
 
@@ -19,7 +17,7 @@ class Type:
     """A type of the schema. A role's label is `relation:role`. As an input, it is its label."""
 
     label: str
-    kind: Kind
+    kind: Literal["entity", "relation", "attribute", "role"]
 
     def __str__(self) -> str:
         return self.label
@@ -65,9 +63,12 @@ class Duration:
         return f"P{calendar}T{clock}" if clock else f"P{calendar}"
 
 
-@functools.lru_cache(maxsize=4096)
-def shared_type(label: str, kind: str) -> Type:
-    return Type(label, cast(Kind, kind.lower()))
+_types: dict[tuple[str, str], Type] = {}
+
+
+def shared_type(label: str, kind: Any) -> Type:
+    """One object for each type, however many instances name it."""
+    return _types.get((label, kind)) or _types.setdefault((label, kind), Type(label, kind.lower()))
 
 
 def zoned(local: datetime, offset_seconds: int, zone: str | None) -> datetime:
