@@ -10,7 +10,7 @@ use crate::program::{Folder, NAMES};
 /// Commit number `n` adds the entry `n` and sets the tally to `n`, so a prefix of whole commits has both alike.
 const SCHEMA: &str = "define entity entry, owns number @key, owns text; entity tally, owns number;
     attribute number, value integer; attribute text, value string;";
-const SURVEY: &str = "match $_ isa tally, has number $tally; $e isa entry, has number $n;
+const SURVEY: &str = "match $t isa tally, has number $tally; $e isa entry, has number $n;
     reduce $entries = count, $last = max($n) groupby $tally; select $tally, $entries, $last;";
 
 #[test]

@@ -23,9 +23,11 @@ const KEPT_INDEXES: usize = 256;
 /// What a changed pair costs a delta, in pairs that a merge could copy meanwhile.
 const COST_OF_TOGGLE: usize = 32;
 
+type Key = (Arc<Edges>, Direction);
+
 #[derive(Default)]
 pub(in crate::execute) struct Cache {
-    entries: Mutex<HashMap<(Arc<Edges>, Direction), Arc<Cached>>>,
+    entries: Mutex<HashMap<Key, Arc<Cached>>>,
     clock: AtomicU64,
     /// The most checkpoints that any reader has seen.
     compactions: AtomicU64,

@@ -13,6 +13,8 @@ use crate::schema::Verb;
 use crate::store::{Run, Version, Words};
 use crate::value::{ValueType, Word};
 
+type Columns<'a> = Vec<Cow<'a, [Word]>>;
+
 /// The rows of a `put`, as its pattern sees them.
 pub(super) struct Patterns<'a> {
     pub put: &'a Put,
@@ -39,7 +41,7 @@ impl<'a> Patterns<'a> {
 
     /// Columns on which rows agree if they would insert the same, and whether each row gives an attribute type the
     /// same value twice. Each set gives its members in order, and each input that is more than a member gives itself.
-    pub fn key(&self) -> Result<(Vec<Cow<'a, [Word]>>, Vec<bool>)> {
+    pub fn key(&self) -> Result<(Columns<'a>, Vec<bool>)> {
         let mut mentions: BTreeMap<Var, usize> = BTreeMap::new();
         written(self.blocks).into_iter().for_each(|variable| *mentions.entry(variable).or_default() += 1);
         let (mut key, mut inputs) = (Vec::new(), self.put.pattern_inputs.clone());

@@ -8,9 +8,9 @@ use typelog::Options;
 use super::*;
 
 const SCHEMA: &str = "define
-    attribute id, value integer; attribute tag, value string; attribute alias sub tag; attribute size, value integer @range(0..90);
+    attribute id, value integer; attribute tag, value string; attribute nickname sub tag; attribute size, value integer @range(0..90);
     attribute at, value datetime-tz; attribute mark @independent, value string;
-    entity box, owns id, owns tag @card(0..), owns alias, owns size, owns at, owns mark, plays pair:side, plays holds:outer;
+    entity box, owns id, owns tag @card(0..), owns nickname, owns size, owns at, owns mark, plays pair:side, plays holds:outer;
     entity bag, owns id, plays holds:inner;
     relation pair, relates side @card(0..2); relation holds, relates outer, relates inner;";
 
@@ -22,7 +22,7 @@ const QUERIES: [&str; 9] = [
     "put $n isa box, has at == $at; update $n has size == $a;",
     "put $n isa box, has tag == $x, has tag == $y;",
     "put $n isa box, has id == $a, has tag == $x, has tag == $y; update $n has size == $b;",
-    "put $n isa box, has tag == $x, has alias == $y;",
+    "put $n isa box, has tag == $x, has nickname == $y;",
     "put $n isa box, has tag \"p\", has tag == $x;",
     "put $n isa box, has size == $a; $m isa bag, has id == $b;",
     "match $n isa box, has id == $a; $m isa box, has id == $b; put pair (side: $n, side: $m);",
