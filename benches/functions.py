@@ -4,7 +4,7 @@
     TYPELOG=target/release/typelog benches/functions.py [--rows 6000000] [--work DIR] [--only month,upper]
 
 Each query sums another column, since a count alone could be read from an index without visiting the rows.
-A time is the median of five runs after two to warm up. A ratio is DuckDB's time over typelog's.
+A time is the median of three runs after one to warm up. A ratio is DuckDB's time over typelog's.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from typing import Any
 import duckdb
 
 TYPELOG = os.environ.get("TYPELOG", "typelog")
-WARM_UPS, RUNS = 2, 5
+WARM_UPS, RUNS = 1, 3
 
 # Each column's value type, and how row i gets its value.
 COLUMNS = {
@@ -87,8 +87,9 @@ def ask_duckdb(peer: duckdb.DuckDBPyConnection, column: str, key: str) -> tuple[
     return statistics.median(times[WARM_UPS:]), rows
 
 
-def compare(work: Path, rows: int, tasks: list[str]) -> None:
+def compare(work: Path, rows: int, tasks: list[str]) -> dict[str, dict[str, float]]:
     peer = duckdb.connect(work / "duckdb")
+    milliseconds: dict[str, dict[str, float]] = {}
     if not (work / "loaded").exists():
         columns = ", ".join(f'{sql} as "{name}"' for name, (_, sql) in COLUMNS.items())
         peer.execute(f"create table items as select {columns} from range({rows}) t(i); checkpoint")
@@ -102,6 +103,8 @@ def compare(work: Path, rows: int, tasks: list[str]) -> None:
         if answers != wanted:
             raise SystemExit(f"{name}: {answers}, where DuckDB has {wanted}")
         print(f"{name:20}{own:9.1f} ms{theirs:9.1f} ms{theirs / own:8.2f}", flush=True)
+        milliseconds[name] = {"typelog": own, "duckdb": theirs}
+    return milliseconds
 
 
 def main() -> None:
@@ -109,11 +112,14 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=6_000_000)
     parser.add_argument("--work", type=Path, help="a folder that keeps the databases for the next run")
     parser.add_argument("--only", default=",".join(TASKS))
+    parser.add_argument("--json", type=Path, help="a file for the times, in milliseconds")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         work = (args.work or Path(scratch)) / str(args.rows)
         work.mkdir(parents=True, exist_ok=True)
-        compare(work, args.rows, args.only.split(","))
+        milliseconds = compare(work, args.rows, args.only.split(","))
+    if args.json:
+        args.json.write_text(json.dumps(milliseconds, indent=2))
 
 
 if __name__ == "__main__":
