@@ -138,7 +138,8 @@ fn steps(db: &Database, query: &str) -> Vec<(f64, f64, String)> {
     answers.profile().unwrap().lines().filter_map(step).collect()
 }
 
-/// Each item has a size, which is mostly small, and one of ten tags.
+/// Each item has a size, which is mostly small, and one of ten tags. They are so many that a query is
+/// planned anew for another literal.
 fn items() -> Database {
     let db = Database::in_memory();
     db.run(
@@ -148,7 +149,7 @@ fn items() -> Database {
     .unwrap();
     let insert =
         "given $size: integer, $tag: string; insert $i isa item, has size == $size, has tag == $tag;";
-    db.run(Query::new(insert).given((1..=400_000i64).map(|n| (400_000 / n, format!("t{}", n % 10)))))
+    db.run(Query::new(insert).given((1..=1_200_000i64).map(|n| (1_200_000 / n, format!("t{}", n % 10)))))
         .unwrap();
     db
 }
@@ -156,7 +157,7 @@ fn items() -> Database {
 #[test]
 fn a_range_is_estimated_from_the_values_and_planned_alike_however_it_is_written() {
     let db = items();
-    for (least, rows) in [(2, 200_000.0), (10, 40_000.0)] {
+    for (least, rows) in [(2, 600_000.0), (10, 120_000.0)] {
         let inline =
             steps(&db, &format!("match $i has size >= {least}, has tag $t; reduce $n = count groupby $t;"));
         let named = steps(
@@ -170,9 +171,9 @@ fn a_range_is_estimated_from_the_values_and_planned_alike_however_it_is_written(
     }
 
     // The plan relied on each item having one size.
-    let count = "match $i has size >= 100000; reduce $n = count;";
+    let count = "match $i has size >= 300000; reduce $n = count;";
     assert_eq!(answer_and_work(&db, count).0, 4);
-    db.run("match $i isa item, has size 400000; insert $i has size 500000;").unwrap();
+    db.run("match $i isa item, has size 1200000; insert $i has size 1500000;").unwrap();
     assert_eq!(answer_and_work(&db, count).0, 4);
 }
 
