@@ -77,7 +77,8 @@ def prepare(shape: str, args: argparse.Namespace, work: Path) -> Path:
 
 
 def compare(programs: dict[str, Program], args: argparse.Namespace, work: Path) -> dict[str, Any]:
-    needs_peer = any(engine.startswith("ascent") for engine in args.engines)
+    needs_peer = any(ENGINES[name][1] == "ascent" for name in args.engines)
+    needs_peer = needs_peer and any("ascent" in program for program in programs.values())
     peer = engines.build_peer(args.programs.parent / "programs.rs", args.cache) if needs_peer else None
     tasks: dict[str, Any] = {}
     known: dict[tuple[str, str, str], Outcome] = {}
