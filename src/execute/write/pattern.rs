@@ -47,6 +47,11 @@ impl<'a> Patterns<'a> {
         let (mut key, mut inputs) = (Vec::new(), self.put.pattern_inputs.clone());
         let mut repeats_value = vec![false; self.rows.len()];
         for (verb, mut members) in self.sets(&mentions) {
+            // Two players must differ, so a row that repeats one never finds its pattern: not even where an equal row
+            // put it. Such a row gets a key of its own.
+            if verb == Verb::Relates && BTreeSet::from_iter(&members).len() < members.len() {
+                key.push((0..self.rows.len() as Word).collect());
+            }
             members.retain(|&member| self.put.pattern_inputs.contains(&self.plan.place(member).word));
             let slots: BTreeSet<Slot> = members.iter().map(|&member| self.plan.place(member).word).collect();
             if slots.len() < 2 {
@@ -58,7 +63,6 @@ impl<'a> Patterns<'a> {
             if verb == Verb::Owns {
                 repeating.iter().for_each(|&row| repeats_value[row as usize] = true);
             } else if !repeating.is_empty() {
-                // Two players must differ, so such a row never finds its pattern: not even where an equal row put it.
                 let mut own = vec![0; self.rows.len()];
                 repeating.iter().for_each(|&row| own[row as usize] = Word::from(row) + 1);
                 key.push(own.into());

@@ -17,7 +17,7 @@ const SCHEMA: &str = "define
 const GIVEN: &str = "given $a: integer, $b: integer, $x: string, $y: string, $at: datetime-tz;";
 
 /// Loads whose result, by the rule that each row takes its turn, does not depend on where the commits fall.
-const QUERIES: [&str; 9] = [
+const QUERIES: [&str; 10] = [
     "put $n isa box, has id == $a; update $n has size == $b, has mark == $x;",
     "put $n isa box, has at == $at; update $n has size == $a;",
     "put $n isa box, has tag == $x, has tag == $y;",
@@ -25,6 +25,7 @@ const QUERIES: [&str; 9] = [
     "put $n isa box, has tag == $x, has nickname == $y;",
     "put $n isa box, has tag \"p\", has tag == $x;",
     "put $n isa box, has size == $a; $m isa bag, has id == $b;",
+    "match $n isa box, has id == $a; put pair (side: $n, side: $n);",
     "match $n isa box, has id == $a; $m isa box, has id == $b; put pair (side: $n, side: $m);",
     "match $n isa box, has id == $a; $m isa box, has id == $b; update $n has size == $b; $m has size == $a;",
 ];
