@@ -26,7 +26,7 @@ impl Model {
     fn some_nodes(&self, count: usize, rng: &mut Rng) -> Vec<i64> {
         let ids = Vec::from_iter(self.nodes.keys().copied());
         // A few are hubs.
-        (0..count).map(|_| ids[rng.usize(..ids.len()) >> rng.usize(..2) * 9]).collect()
+        (0..count).map(|_| ids[rng.usize(..ids.len()) >> (rng.usize(..2) * 9)]).collect()
     }
 
     fn add_nodes(&mut self, db: &Database, count: i64, rng: &mut Rng) {

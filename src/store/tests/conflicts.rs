@@ -102,7 +102,7 @@ fn a_player_cannot_exceed_its_cardinality_in_two_commits() {
 
 #[test]
 fn no_edge_outlives_a_deleted_end() {
-    let delete_cat: Work = |w, cast| _ = w.remove_objects(&[cast.cat]).unwrap();
+    let delete_cat: Work = |w, cast| w.remove_objects(&[cast.cat]).unwrap();
     assert_conflict(delete_cat, |w, cast| w.give(cast.cat, "tag", "blue").unwrap());
     assert_conflict(delete_cat, |w, cast| _ = w.relation("club:member", &[cast.cat]));
     assert_conflict(
@@ -115,8 +115,8 @@ fn no_edge_outlives_a_deleted_end() {
     );
     assert_conflict(|w, _| w.delete_attribute("tag", "red"), |w, cast| w.take(cast.ann, "tag", "red"));
     assert_conflict(
-        |w, cast| _ = w.remove_links(w.id("club:member"), &[cast.club; 2], &[cast.ann, cast.bob]).unwrap(),
-        |w, cast| _ = w.add_links(w.id("club:member"), &[cast.club], &[cast.cat]).unwrap(),
+        |w, cast| w.remove_links(w.id("club:member"), &[cast.club; 2], &[cast.ann, cast.bob]).unwrap(),
+        |w, cast| w.add_links(w.id("club:member"), &[cast.club], &[cast.cat]).unwrap(),
     );
 }
 
@@ -145,8 +145,8 @@ fn the_same_unlimited_edge_is_added_once() {
 #[test]
 fn a_relation_emptied_by_two_commits_is_removed() {
     assert_both_commit(
-        |w, cast| _ = w.remove_objects(&[cast.ann]).unwrap(),
-        |w, cast| _ = w.remove_objects(&[cast.bob]).unwrap(),
+        |w, cast| w.remove_objects(&[cast.ann]).unwrap(),
+        |w, cast| w.remove_objects(&[cast.bob]).unwrap(),
         |version, cast| assert!(!version.exists(cast.club).unwrap()),
     );
 }

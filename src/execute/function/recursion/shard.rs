@@ -51,9 +51,9 @@ impl Extent {
     fn capacity(self) -> usize {
         match self.len as usize {
             0 => 0,
-            len @ ..=LONGEST_IN_LINE => len.next_power_of_two(),
+            len if len <= LONGEST_IN_LINE => len.next_power_of_two(),
             // Short tables grow fourfold, as moving their entries would otherwise cost more than adding them.
-            ..=24 => 32,
+            1..=24 => 32,
             25..=96 => 128,
             len => (len + len.div_ceil(3)).next_power_of_two(),
         }
