@@ -7,6 +7,9 @@ use crate::execute::batch::Row;
 use crate::execute::context::Context;
 use crate::value::{Host, List, Reducer, Value, ValueType, Word, integer_to_word};
 
+/// A list is checked against the limits by its size, since a few items may be long.
+const BYTES_BETWEEN_CHECKS: usize = 64 << 10;
+
 pub(super) struct Members {
     groups: Groups,
     /// How many members the groups have room for, in all.
@@ -97,14 +100,15 @@ impl Members {
         };
         // Each thread's rows are in order already, so this sort only merges them.
         words.sort_by_key(|&(order, _)| order);
-        let (mut items, mut bytes) = (Vec::new(), 0);
-        for chunk in words.chunks(context.batch_rows()) {
-            for &(_, word) in chunk {
-                let item = context.dictionary.value(item_type, word)?;
-                bytes += size_of::<Value>() + item.heap_bytes();
-                items.push(item);
+        let (mut items, mut bytes, mut allowed) = (Vec::new(), 0, 0);
+        for (_, word) in words {
+            let item = context.dictionary.value(item_type, word)?;
+            bytes += size_of::<Value>() + item.heap_bytes();
+            items.push(item);
+            if bytes > allowed + BYTES_BETWEEN_CHECKS {
+                context.job.allow(bytes)?;
+                allowed = bytes;
             }
-            context.job.allow(bytes)?;
         }
         List::new(item_type, items).map(|list| context.dictionary.word(&list.into())).transpose()
     }
