@@ -16,6 +16,12 @@ pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="it nee
 CUBE = "match $_ has name $a; $_ has name $b; $_ has name $c;"
 
 
+@pytest.fixture(autouse=True)
+def hears_ctrl_c():
+    """A job that a script starts in the background ignores Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 @contextmanager
 def interrupted():
     """Ctrl-C comes from a Python thread, which can run only if the engine has let go of the GIL."""
