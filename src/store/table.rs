@@ -112,12 +112,16 @@ impl Table {
 
     /// Runs of toggles that lead from `earlier` to this table. They are short if the two share their large runs.
     pub fn toggles_since(&self, earlier: &Table) -> Vec<Run> {
-        let mut toggles = Vec::new();
-        for (one, other) in [(self, earlier), (earlier, self)] {
-            toggles
-                .extend(one.runs().iter().filter(|run| !other.runs().iter().any(|it| it.is(run))).cloned());
-            toggles.extend(Some(one.content().overlay.to_run()).filter(|run| !run.is_empty()));
+        let mut toggles: Vec<Run> = Vec::new();
+        // Runs cancel in twos. One table can hold a run twice, as when all its pairs were added and then removed.
+        for run in self.runs().iter().chain(earlier.runs()) {
+            match toggles.iter().position(|other| other.is(run)) {
+                Some(twin) => drop(toggles.swap_remove(twin)),
+                None => toggles.push(run.clone()),
+            }
         }
+        let overlays = [self, earlier].map(|table| table.content().overlay.to_run());
+        toggles.extend(overlays.into_iter().filter(|run| !run.is_empty()));
         toggles
     }
 

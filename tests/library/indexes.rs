@@ -175,3 +175,15 @@ fn equality_is_a_look_up_across_zones_and_numeric_types() {
         assert!(!plan.contains("scan"), "{plan}");
     }
 }
+
+#[test]
+fn a_transaction_that_deletes_all_of_a_run_no_longer_sees_it() {
+    for count in [1, 10, 40, 60, 300] {
+        let db = typelog::Database::in_memory();
+        db.run("define entity box, owns size; attribute size, value integer;").unwrap();
+        let insert = typelog::Query::new("given $size: integer; insert $_ isa box, has size == $size;");
+        db.run(insert.given(0..count)).unwrap();
+        let left = db.run("match $box isa box; delete $box; match $_ has size $size;").unwrap();
+        assert_eq!(left.count(), 0, "of {count}");
+    }
+}
