@@ -72,8 +72,9 @@ impl Answers {
         count: usize,
         read: impl FnOnce(&mut typelog::Answers) -> typelog::Result<T>,
     ) -> PyResult<T> {
-        let is_ready = |answers: &typelog::Answers| match answers.size_hint() {
-            (known, all) => known >= count || all.is_some(),
+        let is_ready = |answers: &typelog::Answers| {
+            let (known, all) = answers.size_hint();
+            known >= count || all.is_some()
         };
         let mut state = lock(&self.state);
         if let State::Reading(answers) = &mut *state
