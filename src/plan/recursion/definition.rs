@@ -7,9 +7,10 @@ use std::collections::BTreeSet;
 use foldhash::HashMap;
 
 use super::program::{Best, Column};
-use crate::analyse::checked::{self, Action, Domain, FunctionId, Reduction, Return, Var};
+use crate::analyse::checked::{self, Action, Domain, FunctionId, Reduction, Return, TypeSet, Var};
 use crate::error::{Error, ErrorKind, Result};
 use crate::limits;
+use crate::plan::edges::EdgesId;
 use crate::plan::expression::{Expression, Term};
 use crate::plan::lower::{Lowering, usage, wait_for_optionals};
 use crate::plan::pattern::{Atom, Callee, Clause, Pattern};
@@ -46,6 +47,17 @@ pub(super) struct RecursiveCall {
     pub slots: Vec<Slot>,
     /// Those that may be missing, which it must not be the first to bind.
     pub optional: Vec<Slot>,
+}
+
+/// A clause between the start and the end of a hop, with `true` in place of the end.
+#[derive(PartialEq)]
+enum HopClause<'a> {
+    Edge(EdgesId, [bool; 2]),
+    OfType(&'a TypeSet, bool),
+}
+
+fn have_same_items<T: PartialEq>(left: &[T], right: &[T]) -> bool {
+    left.iter().all(|item| right.contains(item)) && right.iter().all(|item| left.contains(item))
 }
 
 /// Whether the clause only offers another way to bind its slot.
@@ -101,6 +113,17 @@ impl Definition {
         });
         let parameter_types = parameter_types.collect();
         Ok(Self { function: id, parameters, columns, branches, improving, parameter_types })
+    }
+
+    /// Whether the calls that it makes of itself have just its own direct answers as their arguments, as in a transitive
+    /// closure. All its recursive calls are tail calls.
+    pub fn calls_with_its_answers(&self) -> bool {
+        let ([start], [_, _]) = (&self.parameters[..], &self.columns[..]) else { return false };
+        let hops = |is_recursive: bool| {
+            let branches = self.branches.iter().filter(|branch| branch.calls.is_empty() != is_recursive);
+            branches.map(|branch| branch.hop(*start)).collect::<Option<Vec<_>>>()
+        };
+        hops(false).zip(hops(true)).is_some_and(|(answers, calls)| have_same_items(&answers, &calls))
     }
 }
 
@@ -287,6 +310,22 @@ impl Branch {
         let scans = |clause: &Clause| matches!(clause.atom, Atom::Edge { .. } | Atom::OfType { .. });
         self.head[..parameters].contains(&slot)
             || self.clauses.iter().any(|it| scans(it) && it.slots.contains(&slot))
+    }
+
+    /// How it gets from `start` to its result, or to the argument of its tail call, if that is one plain hop.
+    fn hop(&self, start: Slot) -> Option<Vec<HopClause<'_>>> {
+        let end = self.calls.first().map_or(self.head[1], |call| call.slots[0]);
+        let is_end = |slot: Slot| (slot == start || slot == end).then_some(slot == end);
+        let clauses =
+            self.clauses.iter().filter(|clause| !is_implied(clause)).map(|clause| match &clause.atom {
+                Atom::Edge { edges, from, to } => {
+                    Some(HopClause::Edge(*edges, [is_end(*from)?, is_end(*to)?]))
+                }
+                Atom::OfType { slot, types, .. } => Some(HopClause::OfType(types, is_end(*slot)?)),
+                _ => None,
+            });
+        let clauses: Vec<_> = clauses.collect::<Option<_>>()?;
+        (start != end && clauses.iter().any(|it| matches!(it, HopClause::Edge(..)))).then_some(clauses)
     }
 
     /// Whether its one recursive call gives the function's results as they are.

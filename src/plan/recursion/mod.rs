@@ -41,8 +41,13 @@ impl Planner<'_> {
         let has_parameters = definitions.iter().any(|definition| !definition.parameters.is_empty());
         let mut programs = Vec::new();
         if has_only_tail_calls(definitions) {
-            for entry in definitions {
-                programs.push(self.tail_calls(entry, definitions)?);
+            match &definitions[..] {
+                [only] if only.calls_with_its_answers() => programs.push(self.closure(only)?),
+                _ => {
+                    for entry in definitions {
+                        programs.push(self.tail_calls(entry, definitions)?);
+                    }
+                }
             }
         }
         if has_parameters {
@@ -152,6 +157,25 @@ impl Planner<'_> {
                 };
                 rules.rule(vec![from_origin(relation, &definition.parameters)], clauses, head)?;
             }
+        }
+        Ok(Program { strategy, members: vec![member], relations: rules.relations, rules: rules.rules, id })
+    }
+
+    /// Follows tail calls that are the same as the answers, so that one relation does for both:
+    ///
+    /// ```text
+    /// path($x, $y)  <-  demand($x), edge($x, $y)
+    /// path($o, $y)  <-  path($o, $x), edge($x, $y)
+    /// ```
+    fn closure(&mut self, definition: &Definition) -> Result<Program> {
+        let (strategy, origin) = (Strategy::TailCalls(definition.function), self.lowering.slots.fresh());
+        let (id, mut rules) = (self.next_id(), Rules::new(self));
+        let member = member(definition, strategy, &mut rules);
+        let path = |from: Slot, to: Slot| Literal { relation: member.answers, slots: vec![from, to] };
+        for Branch { head, clauses, .. } in definition.branches.iter().filter(|it| it.calls.is_empty()) {
+            let demand = member.demand.map(|relation| Literal { relation, slots: vec![head[0]] });
+            rules.rule(Vec::from_iter(demand), clauses.clone(), path(head[0], head[1]))?;
+            rules.rule(vec![path(origin, head[0])], clauses.clone(), path(origin, head[1]))?;
         }
         Ok(Program { strategy, members: vec![member], relations: rules.relations, rules: rules.rules, id })
     }

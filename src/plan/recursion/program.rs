@@ -50,6 +50,14 @@ impl Program {
             .expect("the program is for the function")
     }
 
+    /// Whether each row descends from one call of the function, and meets no row of another: no rule joins two derived
+    /// relations, or makes a new call of it.
+    pub fn is_separable(&self, function: FunctionId) -> bool {
+        let is_separate =
+            |demand| self.rules.iter().all(|rule| rule.body.len() == 1 && rule.head.relation != demand);
+        !self.improves() && self.member(function).demand.is_some_and(is_separate)
+    }
+
     /// Whether a row may still give way to a better one.
     pub fn improves(&self) -> bool {
         self.relations.iter().any(Relation::improves)

@@ -8,7 +8,7 @@
 //! | [`buffer`], [`join`], [`worker`] | One thread's work on one rule |
 //! | [`fixpoint`] | The rounds |
 //! | [`solver`] | One fixpoint for the whole query, and the choice between demand and bottom-up |
-//! | [`answers`], [`lazy`] | The step that calls |
+//! | [`answers`], [`lazy`], [`walks`] | The step that calls |
 
 mod answers;
 mod buffer;
@@ -19,6 +19,7 @@ mod row;
 mod shard;
 mod solver;
 mod total;
+mod walks;
 mod worker;
 
 use crate::analyse::checked::FunctionId;
@@ -38,6 +39,6 @@ pub(super) fn call(
     // Rows that are many enough to be tasks gain more from sharing one fixpoint.
     match (call.lazy && !scope.in_task).then(|| lazy::program(function, &scope)).flatten() {
         Some(program) => lazy::call(program, function, (call, step), batch, scope),
-        None => answers::call(function, call, step, batch, scope),
+        None => walks::call(function, call, step, batch, scope),
     }
 }

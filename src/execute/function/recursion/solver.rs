@@ -150,5 +150,9 @@ fn is_wasteful(program: &Program, fixpoint: &Fixpoint, scope: Scope) -> bool {
     let (origins, answers) = (member.demand.map_or(0, tuples), tuples(member.answers));
     let tail_calls = (0..program.relations.len()).map(tuples).sum::<usize>() - origins - answers;
     origins >= TAIL_CALLS_FOR_EACH
-        && tail_calls > TAIL_CALLS_FOR_EACH * (origins + answers) + scope.batch_rows()
+        && are_wasteful(tail_calls.saturating_sub(scope.batch_rows()), origins, answers)
+}
+
+pub(super) fn are_wasteful(tail_calls: usize, origins: usize, answers: usize) -> bool {
+    tail_calls > TAIL_CALLS_FOR_EACH * (origins + answers)
 }
