@@ -11,7 +11,7 @@ use super::decimals::{Decimals, decimals};
 use super::kernel::Operand;
 use super::mask::Mask;
 use super::text::Like;
-use super::verdicts::Verdicts;
+use super::verdicts::{Clue, Verdicts};
 use super::{evaluate, memo};
 use crate::error::Result;
 use crate::plan::condition::Condition;
@@ -93,6 +93,7 @@ fn each_row(
 /// Runs a test of one string on each row.
 fn each_text(
     text: &Expression,
+    clue: Option<Clue>,
     batch: &Batch,
     context: &Context,
     test: impl Fn(&[u8]) -> bool,
@@ -109,7 +110,9 @@ fn each_text(
         return Ok(Mask::of_results(&results));
     }
     let verdicts = (codes.len() >= FEW_STRINGS).then(|| context.scratch(key, Verdicts::default));
-    if let Some(verdict) = verdicts.as_ref().and_then(|verdicts| verdicts.for_codes(codes, &test, context)) {
+    if let Some(verdict) =
+        verdicts.as_ref().and_then(|verdicts| verdicts.for_codes(codes, &test, clue, context))
+    {
         let mut results = vec![false; codes.len()];
         for (result, &code) in results.iter_mut().zip(codes.iter()) {
             *result = verdict(code).map_or_else(|| bytes(code).map(|text| test(&text)), Ok)?;
@@ -138,12 +141,13 @@ fn like(text: &Expression, pattern: &Regex, batch: &Batch, context: &Context) ->
         });
     }
     if batch.len() < FEW_STRINGS.min(context.batch_rows()) {
-        return each_text(text, batch, context, |text| {
+        return each_text(text, None, batch, context, |text| {
             str::from_utf8(text).is_ok_and(|text| pattern.is_match(text))
         });
     }
     let like = context.scratch(memo::key(text, ValueType::String), || Like::new(pattern));
-    each_text(text, batch, context, |text| like.matches(text))
+    let clue = like.longest_part().map(|finder| Clue { finder, folds_case: false });
+    each_text(text, clue, batch, context, |text| like.matches(text))
 }
 
 /// The rows for which a comparison holds. Both sides are expressions of the plan.
@@ -176,7 +180,8 @@ pub(super) fn compare(
                 && let Some(Value::String(part)) = value(right, 0)? =>
         {
             let needle = Needle::new(&part);
-            each_text(left, batch, context, |text| needle.is_in(text))
+            let clue = Clue { finder: needle.folded(), folds_case: true };
+            each_text(left, Some(clue), batch, context, |text| needle.is_in(text))
         }
         _ => each_row(sides, batch, context, |row| {
             Ok(value(left, row)?

@@ -79,6 +79,11 @@ impl Like {
         }
     }
 
+    /// The longest literal text that every match has.
+    pub fn longest_part(&self) -> Option<&Finder<'static>> {
+        self.parts.iter().max_by_key(|part| part.needle().len())
+    }
+
     #[inline]
     pub fn matches(&self, text: &[u8]) -> bool {
         let head = head(text);

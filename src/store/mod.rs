@@ -46,6 +46,7 @@ pub(crate) use direction::Direction;
 pub(crate) use effect::{Earlier, EdgeRows};
 pub(crate) use iid::Iid;
 pub(crate) use migrate::migrate;
+pub(crate) use pool::Stretch;
 pub(crate) use replay::{Replay, UNMERGED};
 use run::RunBuilder;
 pub(crate) use run::{Run, RunView, Span, check_len};

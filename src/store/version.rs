@@ -8,7 +8,9 @@ use im::OrdMap;
 
 use super::objects::Objects;
 use super::pool::Pool;
-use super::{Adjacency, Direction, RolePair, Run, RunBuilder, Table, TableKey, Words, malformed};
+use super::{
+    Adjacency, Bounds, Direction, RolePair, Run, RunBuilder, Stretch, Table, TableKey, Words, malformed,
+};
 use crate::error::Result;
 use crate::schema::{Rules, Schema, TypeId, Verb};
 use crate::value::{Packed, Value, ValueType, Word, is_pooled};
@@ -186,6 +188,16 @@ impl Version {
     #[inline]
     pub fn pooled(&self, value_type: ValueType, code: Word) -> Result<&[u8]> {
         self.pool(value_type).get(code)
+    }
+
+    /// The committed strings have codes below this.
+    pub fn string_limit(&self) -> Word {
+        self.pool(ValueType::String).limit()
+    }
+
+    /// Committed strings with some codes, as they lie. Any that are damaged or very long are left out.
+    pub fn strings_within(&self, codes: Bounds, most_bytes: usize) -> impl Iterator<Item = Stretch<'_>> {
+        self.pool(ValueType::String).stretches(codes, most_bytes)
     }
 
     /// The code of a pooled value. The pool may hold values that no attribute has.

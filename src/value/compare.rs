@@ -128,6 +128,11 @@ impl Needle {
         Self(Finder::new(&fold_case(part)).into_owned())
     }
 
+    /// Finds the needle in text whose case is folded.
+    pub(crate) fn folded(&self) -> &Finder<'static> {
+        &self.0
+    }
+
     /// Whether `text`, which is UTF-8, contains the needle.
     pub(crate) fn is_in(&self, text: &[u8]) -> bool {
         if !text.is_ascii() {

@@ -18,8 +18,10 @@ pub(super) use hash::Shape;
 pub(super) use hash::hash;
 use hash::{AT_ONCE, Indexed, Probe, Sought, hash_value};
 use open::OpenSegment;
+pub(crate) use segment::Stretch;
 pub(super) use segment::{CODE_LIMIT, Segment, SegmentBuilder};
 
+use super::bounds::Bounds;
 use super::run::Run;
 use super::tiers;
 use super::words::Words;
@@ -70,6 +72,17 @@ impl Pool {
         }
         let entry = self.open.as_ref().and_then(|open| open.get(code.checked_sub(open.first_code)? as usize));
         entry.ok_or_else(|| malformed("an attribute's value is missing"))
+    }
+
+    /// No code of a closed segment is as great.
+    pub fn limit(&self) -> Word {
+        self.limit
+    }
+
+    /// What each closed segment has of some codes, if that can be read and is at most `most_bytes` long.
+    pub fn stretches(&self, codes: Bounds, most_bytes: usize) -> impl Iterator<Item = Stretch<'_>> {
+        let holders = self.segments.iter().filter(move |segment| segment.bounds.overlaps(codes));
+        holders.filter_map(move |segment| segment.stretch(codes, most_bytes).ok()?)
     }
 
     pub fn find(&self, bytes: &[u8]) -> Result<Option<Word>> {

@@ -37,6 +37,14 @@ pub(in crate::store) struct Segment {
     pub index: OnceLock<(Shape, Array<u32>)>,
 }
 
+/// Some entries of a segment, which lie end to end.
+pub(crate) struct Stretch<'a> {
+    pub codes: Words<'a>,
+    /// Where each starts in `bytes`, and then where the last ends.
+    pub starts: Vec<usize>,
+    pub bytes: &'a [u8],
+}
+
 impl Segment {
     pub fn len(&self) -> usize {
         self.codes.len()
@@ -76,6 +84,20 @@ impl Segment {
             offsets => offsets.slice(number..number + 2).map(|ends| (ends.get(0), ends.get(1)))?,
         };
         self.bytes.slice(start as usize..end as usize)
+    }
+
+    /// The entries whose codes lie within `codes`, unless they are longer than `most_bytes` between them.
+    pub fn stretch(&self, codes: Bounds, most_bytes: usize) -> Result<Option<Stretch<'_>>> {
+        let rank = |code| self.codes.rank(0..self.len(), code);
+        let numbers = rank(codes.min)?..rank(codes.max.saturating_add(1))?;
+        let offsets = self.offsets.slice(numbers.start..numbers.end + 1)?;
+        let (held, Bounds { min, max }) = (self.codes.slice(numbers)?, offsets.sorted_bounds());
+        let starts: Vec<usize> = offsets.iter().map(|offset| offset.wrapping_sub(min) as usize).collect();
+        if min > max || !starts.is_sorted() {
+            return Err(malformed("an offset lies outside its array"));
+        }
+        let bytes = (max - min <= most_bytes as Word).then(|| self.bytes.slice(min as usize..max as usize));
+        Ok(bytes.transpose()?.map(|bytes| Stretch { codes: held, starts, bytes }))
     }
 
     pub fn index(&self) -> Result<&(Shape, Array<u32>)> {
