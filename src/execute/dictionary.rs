@@ -77,21 +77,33 @@ impl Dictionary {
         }
     }
 
-    /// The word of each value, all of one type. Strings are looked up many at a time, which hides the cache misses.
+    /// The word of each value, all of one type.
     pub fn words(
         &self,
         value_type: ValueType,
         values: impl ExactSizeIterator<Item = Result<Value>>,
     ) -> Result<Vec<Word>> {
-        /// How much text may wait to be looked up.
-        const WAITING_BYTES: usize = 1 << 16;
         if value_type != ValueType::String || values.len() == 1 {
             return values.map(|value| self.word(&value?)).collect();
         }
-        let (count, mut words) = (values.len(), Vec::with_capacity(values.len()));
+        self.strings(values, |value, text| {
+            value.map(|value| text.extend_from_slice(value.as_str().unwrap_or_default().as_bytes()))
+        })
+    }
+
+    /// The code of the string that `write` appends for each item. Many are looked up at a time, which hides the cache
+    /// misses.
+    pub fn strings<T>(
+        &self,
+        items: impl ExactSizeIterator<Item = T>,
+        write: impl Fn(T, &mut Vec<u8>) -> Result<()>,
+    ) -> Result<Vec<Word>> {
+        /// How much text may wait to be looked up.
+        const WAITING_BYTES: usize = 1 << 16;
+        let (count, mut words) = (items.len(), Vec::with_capacity(items.len()));
         let (mut text, mut starts) = (Vec::new(), vec![0]);
-        for value in values {
-            text.extend_from_slice(value?.as_str().unwrap_or_default().as_bytes());
+        for item in items {
+            write(item, &mut text)?;
             starts.push(text.len());
             if text.len() >= WAITING_BYTES || words.len() + starts.len() > count {
                 let strings: Vec<&[u8]> = starts.windows(2).map(|ends| &text[ends[0]..ends[1]]).collect();

@@ -4,10 +4,10 @@
 
 use std::sync::Mutex;
 
-use foldhash::HashMap;
-
+use super::batch::gather;
 use super::budget::Charge;
 use super::context::Context;
+use super::keys::Keys;
 use super::workers::lock;
 use crate::error::Result;
 use crate::plan::expression::Expression;
@@ -17,11 +17,13 @@ use crate::value::{ValueType, Word};
 const FEWEST_ROWS: usize = 8;
 /// A memo of this size shows whether values repeat.
 const TRIAL: usize = 1024;
-/// A larger memo would not stay in the cache.
+/// A larger memo would not stay in the cache, and starts anew.
 const LARGEST: usize = 1 << 16;
 
 struct Memo<T> {
-    known: HashMap<Word, T>,
+    words: Keys,
+    /// The result for each of those, by its number.
+    known: Vec<T>,
     /// How many words it was asked for.
     asked: usize,
     charge: Charge,
@@ -33,7 +35,7 @@ pub(super) fn key(expression: &Expression, value_type: ValueType) -> usize {
 }
 
 /// The result for each word. `compute` is given the position of each word that is not known yet.
-pub(super) fn map<T: Copy + Default + Send + 'static>(
+pub(super) fn map<T: Copy + Send + 'static>(
     function: usize,
     words: &[Word],
     context: &Context,
@@ -46,7 +48,7 @@ pub(super) fn map<T: Copy + Default + Send + 'static>(
 }
 
 /// Like [`map`], but gives nothing where a memo is of no use.
-pub(super) fn remembered<T: Copy + Default + Send + 'static>(
+pub(super) fn remembered<T: Copy + Send + 'static>(
     function: usize,
     words: &[Word],
     context: &Context,
@@ -56,7 +58,7 @@ pub(super) fn remembered<T: Copy + Default + Send + 'static>(
 }
 
 /// Like [`map`], but `compute` is given all those positions together.
-pub(super) fn map_at_once<T: Copy + Default + Send + 'static>(
+pub(super) fn map_at_once<T: Copy + Send + 'static>(
     function: usize,
     words: &[Word],
     context: &Context,
@@ -68,7 +70,7 @@ pub(super) fn map_at_once<T: Copy + Default + Send + 'static>(
     }
 }
 
-fn with_memo<T: Copy + Default + Send + 'static>(
+fn with_memo<T: Copy + Send + 'static>(
     function: usize,
     words: &[Word],
     context: &Context,
@@ -78,41 +80,35 @@ fn with_memo<T: Copy + Default + Send + 'static>(
         return Ok(None);
     }
     let idle = context.scratch(function, Mutex::<Vec<Memo<T>>>::default);
-    let new = || Memo { known: HashMap::default(), asked: 0, charge: context.job.budget.charge() };
-    let mut memo = lock(&idle).pop().unwrap_or_else(new);
+    let charge = || context.job.budget.charge();
+    let new = || Memo { words: Keys::new(1, context), known: Vec::new(), asked: 0, charge: charge() };
+    let mut memo = lock(&idle).pop().filter(|memo| memo.known.len() <= LARGEST).unwrap_or_else(new);
     let is_useful = memo.known.len() < TRIAL || memo.asked - memo.known.len() >= memo.known.len() / 32;
-    let results = is_useful.then(|| memo.map(words, compute)).transpose()?;
+    let results = is_useful.then(|| memo.map(words, context, compute)).transpose()?;
     lock(&idle).push(memo);
     Ok(results)
 }
 
-impl<T: Copy + Default> Memo<T> {
-    fn map(&mut self, words: &[Word], mut compute: impl FnMut(&[usize]) -> Result<Vec<T>>) -> Result<Vec<T>> {
-        let (mut results, mut unknown) = (vec![T::default(); words.len()], Vec::new());
-        for (row, (word, result)) in words.iter().zip(&mut results).enumerate() {
-            match self.known.get(word) {
-                Some(&known) => *result = known,
-                None => unknown.push(row),
-            }
-        }
+impl<T: Copy> Memo<T> {
+    fn map(
+        &mut self,
+        words: &[Word],
+        context: &Context,
+        mut compute: impl FnMut(&[usize]) -> Result<Vec<T>>,
+    ) -> Result<Vec<T>> {
+        let numbers = self.words.add(&[words], words.len(), context)?;
         self.asked += words.len();
-        if unknown.is_empty() {
-            return Ok(results);
+        if self.words.len() > self.known.len() {
+            // Each new word is computed for the first row that has it, which is where the next number appears.
+            let mut firsts = Vec::new();
+            for (row, &number) in numbers.iter().enumerate() {
+                if number as usize == self.known.len() + firsts.len() {
+                    firsts.push(row);
+                }
+            }
+            self.known.append(&mut compute(&firsts)?);
+            self.charge.set(self.known.capacity() * size_of::<T>())?;
         }
-        // Each new word is computed for the first row that has it.
-        let mut positions: HashMap<Word, usize> = HashMap::default();
-        let mut firsts = Vec::new();
-        for &row in &unknown {
-            positions.entry(words[row]).or_insert_with(|| {
-                firsts.push(row);
-                firsts.len() - 1
-            });
-        }
-        let computed = compute(&firsts)?;
-        unknown.iter().for_each(|&row| results[row] = computed[positions[&words[row]]]);
-        let room = LARGEST - self.known.len();
-        self.known.extend(firsts.iter().map(|&row| words[row]).zip(computed).take(room));
-        self.charge.set(self.known.capacity() * size_of::<(Word, T)>())?;
-        Ok(results)
+        Ok(gather(&self.known, &numbers))
     }
 }

@@ -11,6 +11,7 @@ use std::sync::LazyLock;
 use super::batch::Row;
 use super::budget::Charge;
 use crate::error::Result;
+use crate::simd::prefetch;
 use crate::value::Word;
 
 /// Keeps crafted data from making every tuple collide. No order depends on it.
@@ -20,6 +21,9 @@ static SEED: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(0));
 const HASHED: u64 = 1 << 63;
 /// The table makes room for this many rows at a time.
 const CHUNK: usize = 1024;
+/// A table of more entries than this is not in the cache, so each is asked for [`AHEAD`] rows before its turn.
+const CACHED: usize = 1 << 16;
+const AHEAD: usize = 24;
 
 #[derive(Clone, Copy)]
 #[repr(C, packed(4))]
@@ -204,8 +208,11 @@ impl Tuples {
         is_same: impl Fn(&[Word], &[Row], usize, Row) -> bool,
     ) {
         let (seed, mask, table) = (*SEED, self.table.len() - 1, &mut self.table[..]);
-        let mut added = 0;
+        let (mut added, ahead) = (0, if table.len() > CACHED { &keys[AHEAD.min(keys.len())..] } else { &[] });
         for ((&key, number), row) in keys.iter().zip(numbers).zip(first_row..) {
+            if let Some(&later) = ahead.get(row - first_row) {
+                prefetch(&table[home(later, seed, mask)]);
+            }
             let mut at = home(key, seed, mask);
             let entry = loop {
                 let entry = table[at];

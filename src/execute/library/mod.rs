@@ -2,6 +2,7 @@
 
 mod calendar;
 mod conditional;
+mod text;
 
 use smallvec::SmallVec;
 
@@ -85,6 +86,10 @@ pub(super) fn kernel(
         }
         Builtin::ToDouble if arguments[0].value_type.is_some_and(ValueType::is_numeric) => {
             Ok(Some(operand(0, wanted)?.into_column(batch.len())))
+        }
+        _ if let Some(rewrite) = text::rewrite(*builtin) => {
+            let codes = operand(0, wanted)?.into_column(batch.len());
+            text::kernel(rewrite, memo::key(expression, wanted), &codes, context).map(Some)
         }
         _ if let Some(comparator) = builtin.comparator() => compare(comparator, arguments, &operand, loops),
         _ => match calendar::kernel(*builtin, arguments, &operand, loops)? {

@@ -114,7 +114,9 @@ impl Search<'_, '_> {
                 ));
                 fragment
             }
-            Atom::Let { slot, value_type, expression } => compute(*slot, *value_type, expression),
+            Atom::Let { slot, value_type, expression } => {
+                self.assign(*slot, *value_type, expression, setting)
+            }
             Atom::Test { condition, selectivity } if ready => {
                 let cost = price::FILTER + self.test_price(condition);
                 filter(Operation::Filter(condition.clone()), cost, *selectivity)
@@ -129,6 +131,17 @@ impl Search<'_, '_> {
             }
             _ => return None,
         })
+    }
+
+    /// What is computed from an attribute with few values is remembered for each of them.
+    fn assign(&self, slot: Slot, of: ValueType, expression: &Arc<Expression>, setting: Setting) -> Fragment {
+        let mut step = compute(slot, of, expression).steps.remove(0);
+        if let [input] = expression.slots()[..]
+            && let Some(values) = self.lowering.selectivity.distinct(input).filter(|&it| it < CACHED_KEYS)
+        {
+            step.cost = step.cost.min(price::FILTER + step.cost * values / setting.rows);
+        }
+        step.into()
     }
 
     /// A dear test of an attribute with few values is remembered for each of them.
@@ -179,7 +192,8 @@ impl Search<'_, '_> {
 }
 
 pub(super) fn compute(slot: Slot, value_type: ValueType, expression: &Arc<Expression>) -> Fragment {
-    let makes_text = value_type.is_always_pooled() && expression.lone_slot().is_none();
+    let makes_text =
+        value_type.is_always_pooled() && expression.lone_slot().is_none() && !expression.slots().is_empty();
     Fragment::of(
         Operation::Compute { slot, value_type, expression: expression.clone() },
         vec![slot],
