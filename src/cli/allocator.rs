@@ -20,15 +20,16 @@ static LARGE_BYTES: AtomicUsize = AtomicUsize::new(0);
 
 pub struct Allocator;
 
-/// Tunes the allocator for a command that writes in bulk.
-pub fn expect_bulk_work() {
+/// Tunes the allocator for a command, which may write in bulk.
+pub fn tune(is_bulk: bool) {
     unsafe extern "C" {
         safe fn mi_option_set_default(option: c_int, value: c_long);
     }
-    /// `mi_option_purge_delay`: for how many milliseconds freed memory is kept. The next part of a load wants it back.
+    /// `mi_option_purge_delay`: for how many milliseconds freed memory is kept. The next part of a load wants it back,
+    /// and so does a table that has outgrown its last block.
     const PURGE_DELAY: c_int = 15;
-    mi_option_set_default(PURGE_DELAY, 250);
-    IS_BULK.store(true, Relaxed);
+    mi_option_set_default(PURGE_DELAY, 1000);
+    IS_BULK.store(is_bulk, Relaxed);
 }
 
 #[inline]

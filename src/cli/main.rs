@@ -65,9 +65,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let command = Cli::parse().command;
-    if matches!(command, Command::Load(_) | Command::Checkpoint(_) | Command::Import(_)) {
-        allocator::expect_bulk_work();
-    }
+    allocator::tune(matches!(command, Command::Load(_) | Command::Checkpoint(_) | Command::Import(_)));
     let outcome = match command {
         Command::Run(args) => run::run(args),
         Command::Load(args) => load::run(*args),

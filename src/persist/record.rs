@@ -26,6 +26,9 @@ const MAGICS: [[u8; 4]; FORMAT_VERSION as usize] = [*b"\x89REC", *b"\x89RE2"];
 /// Arrays are checksummed and written in pieces that stay in the processor's cache between the two.
 const PIECE_SIZE: usize = 64 * PAGE_SIZE;
 
+/// The disk is started on every so many bytes of a large record, and writes them while the next are made.
+const WRITTEN_BEHIND: u64 = 8 << 20;
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Head {
@@ -226,6 +229,8 @@ pub struct RecordWriter<'a> {
     /// Bytes not yet written, and the offset at which they belong.
     buffer: Vec<u8>,
     buffer_offset: u64,
+    /// How far the disk has been told to start writing.
+    handed_over: u64,
     directory: Directory,
 }
 
@@ -233,7 +238,15 @@ impl<'a> RecordWriter<'a> {
     pub fn new(place: &'a Place, file: &'a dyn File, start: u64) -> Self {
         let mut buffer = Vec::with_capacity(1024);
         buffer.resize(HEAD_SIZE as usize, 0);
-        Self { place, file, start, buffer, buffer_offset: start, directory: Directory::default() }
+        Self {
+            place,
+            file,
+            start,
+            buffer,
+            buffer_offset: start,
+            handed_over: start,
+            directory: Directory::default(),
+        }
     }
 
     /// Writes the changes as the record's content. It fills in `links.count`.
@@ -296,6 +309,10 @@ impl ArraySink for RecordWriter<'_> {
             checksums.extend(piece.chunks(PAGE_SIZE).map(crc32fast::hash));
             self.file.write_at(self.buffer_offset, piece).map_err(self.place.cannot("write"))?;
             self.buffer_offset += PIECE_SIZE as u64;
+            if self.buffer_offset - self.handed_over >= WRITTEN_BEHIND {
+                self.file.write_behind(self.handed_over..self.buffer_offset);
+                self.handed_over = self.buffer_offset;
+            }
         }
         checksums.extend(rest.chunks(PAGE_SIZE).map(crc32fast::hash));
         self.append_padded(rest);

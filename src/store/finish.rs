@@ -29,8 +29,7 @@ impl Writer {
         if self.has_removed_objects {
             self.version.root_mut().object_deletions += 1;
         }
-        let values = self.close_pools(&tables)?;
-        let tables = self.pack(tables)?;
+        let (values, tables) = self.close_pools_and_pack(tables)?;
         let adjacencies = self.version.adjacencies_for(&tables)?;
         self.version.root_mut().adjacencies.extend(adjacencies.iter().cloned());
         for &key in self.pending.keys() {
@@ -102,31 +101,37 @@ impl Writer {
         Ok(values)
     }
 
-    /// Packs each large change, with its reverse where that is stored. A table that is new or much changed is written
-    /// whole, so that it is one run in this process and the next, and no checkpoint need follow to make it so.
-    fn pack(&mut self, tables: Vec<TableChange>) -> Result<Vec<TableChange>> {
-        let size: usize = tables.iter().map(|change| change.toggles.len()).sum();
-        if size <= SMALL_BATCH {
-            return Ok(tables);
-        }
-        let tables = share_out(tables, size >= SHARED_FROM, |mut change| {
-            let (base, needs_reverse) = (self.base.table(change.key), self.version.needs_reverse(change.key));
-            let is_among_old =
-                base.runs().iter().any(|run| run.key_bounds().overlaps(change.toggles.key_bounds()));
-            let is_much = change.toggles.len() * if is_among_old { REWRITTEN_FROM } else { 1 } >= base.len();
-            if change.toggles.len() > SMALL_BATCH && is_much {
-                change.whole = Some(self.version.table(change.key).compacted(needs_reverse)?);
-            } else if change.toggles.len() > SMALL_BATCH && needs_reverse {
-                change.toggles.reverse()?;
+    /// The two share no data, so a large commit does them side by side.
+    fn close_pools_and_pack(
+        &mut self,
+        mut tables: Vec<TableChange>,
+    ) -> Result<(Vec<Arc<Segment>>, Vec<TableChange>)> {
+        let large = tables.iter().filter(|change| change.toggles.len() > SMALL_BATCH);
+        let large: Vec<_> = large.map(|change| self.large_change(change)).collect();
+        let is_shared = large.iter().map(|change| change.toggles.len()).sum::<usize>() >= SHARED_FROM;
+        let pack = || share_out(large, is_shared, LargeChange::pack);
+        let (values, wholes) = match is_shared && crate::threads::available() > 1 {
+            true => rayon::join(|| self.close_pools(&tables), pack),
+            false => (self.close_pools(&tables), pack()),
+        };
+        let (values, large) = (values?, tables.iter_mut().filter(|it| it.toggles.len() > SMALL_BATCH));
+        for (change, whole) in large.zip(wholes?) {
+            if let Some(whole) = &whole {
+                self.version.root_mut().replace_table(change.key, Table::of(vec![whole.clone()]));
             }
-            Ok(change)
-        })?;
-        for TableChange { key, whole, .. } in &tables {
-            if let Some(whole) = whole {
-                self.version.root_mut().replace_table(*key, Table::of(vec![whole.clone()]));
-            }
+            change.whole = whole;
         }
-        Ok(tables)
+        Ok((values, tables))
+    }
+
+    fn large_change(&self, &TableChange { key, ref toggles, .. }: &TableChange) -> LargeChange {
+        let (before, after) = (self.base.table(key).clone(), self.version.table(key).clone());
+        LargeChange {
+            toggles: toggles.clone(),
+            before,
+            after,
+            needs_reverse: self.version.needs_reverse(key),
+        }
     }
 
     /// The added pairs whose values may be pooled.
@@ -190,6 +195,29 @@ impl Writer {
             }
         }
         Ok(any)
+    }
+}
+
+struct LargeChange {
+    toggles: Run,
+    before: Table,
+    after: Table,
+    needs_reverse: bool,
+}
+
+impl LargeChange {
+    /// Gives the toggles their reverse, where that is stored. A table that is new or much changed is given whole
+    /// instead, so that it is one run in this process and the next, and no checkpoint need follow to make it so.
+    fn pack(self) -> Result<Option<Run>> {
+        let Self { toggles, before, after, needs_reverse } = self;
+        let is_among_old = before.runs().iter().any(|run| run.key_bounds().overlaps(toggles.key_bounds()));
+        if toggles.len() * if is_among_old { REWRITTEN_FROM } else { 1 } >= before.len() {
+            return after.compacted(needs_reverse).map(Some);
+        }
+        if needs_reverse {
+            toggles.reverse()?;
+        }
+        Ok(None)
     }
 }
 

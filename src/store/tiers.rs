@@ -21,19 +21,22 @@ pub(super) fn crowded<P>(pieces: &[P]) -> bool {
     pieces.len() > TOLERATED
 }
 
-/// Merges some of the pieces from `from` on, until each is larger than all the smaller ones together.
+/// Merges some of the pieces from `from` on, until each is larger than all the smaller ones together. If the last is
+/// new and far larger than those that crowd it, to merge just them will do, since it pays for them.
 pub(super) fn settle<P: Piece>(pieces: &mut Vec<P>, from: usize) -> Result<()> {
     let own = &mut pieces[from..];
     if !crowded(own) {
         return Ok(());
     }
+    let newest = own[own.len() - 1].size();
     own.sort_by_key(|piece| Reverse(piece.size()));
+    let are_slight = own[TOLERATED - 1..].iter().map(P::size).sum::<usize>() <= newest / 16;
     let mut smaller: usize = own.iter().map(P::size).sum();
     let outweighed = own.iter().position(|piece| {
         smaller -= piece.size();
         piece.size() <= smaller
     });
-    if let Some(first) = outweighed {
+    if let Some(first) = if are_slight { Some(TOLERATED - 1) } else { outweighed } {
         let merged = P::merge(&own[first..])?;
         pieces.truncate(from + first);
         pieces.extend((merged.size() > 0).then_some(merged));

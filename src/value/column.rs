@@ -12,7 +12,7 @@ pub(crate) struct Column {
     words: Vec<Word>,
     /// Whether each cell is missing, as far as the last one that is.
     missing: Vec<bool>,
-    /// The pooled values, end to end, in the order of their cells.
+    /// The pooled values, end to end, in the order of their first cells.
     bytes: Vec<u8>,
     ends: Vec<usize>,
 }
@@ -52,7 +52,7 @@ impl Column {
         self.words
     }
 
-    /// The number of pooled cells. Repeats are not merged.
+    /// The number of pooled values. Equal cells may share one, but need not.
     pub(crate) fn pooled_count(&self) -> usize {
         self.ends.len()
     }
@@ -115,6 +115,13 @@ impl Column {
         }
     }
 
+    /// Adds a cell that shares the pooled value of an earlier one, which has this word.
+    #[inline]
+    #[cfg(any(feature = "arrow", feature = "transfer", test))]
+    pub(crate) fn push_again(&mut self, word: Word) {
+        self.words.push(word);
+    }
+
     /// Adds a value, widened to the column's type.
     #[inline]
     pub(crate) fn push(&mut self, value: &Value) -> Result<()> {
@@ -172,10 +179,19 @@ impl Column {
             self.bytes.extend_from_slice(&other.bytes[start..other.ends[rows.end - 1]]);
             return self.ends.extend(other.ends[rows].iter().map(|end| end - start + held));
         }
+        // If the pooled values are few, each is copied for its first cell and shared by the rest.
+        let mut copies = vec![None; if other.ends.len() <= rows.len() { other.ends.len() } else { 0 }];
         for row in rows {
-            match other.packed(row) {
-                Some(packed) => self.push_packed(&packed),
-                None => self.push_missing(),
+            let (word, next) = (other.words[row], self.ends.len() as Word);
+            if other.is_missing(row) {
+                self.push_missing();
+            } else if !is_pooled(self.value_type, word) {
+                self.words.push(word);
+            } else if let Some(&Some(copy)) = copies.get(word as usize) {
+                self.push_again(copy);
+            } else {
+                self.push_packed(&Packed::Pooled(other.pooled(word).into()));
+                copies.get_mut(word as usize).into_iter().for_each(|copy| *copy = Some(next));
             }
         }
     }

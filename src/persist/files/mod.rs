@@ -77,6 +77,8 @@ pub trait File: Send + Sync {
     fn size(&self) -> io::Result<u64>;
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    /// Has the disk start on bytes that were just written, so that a sync has less to wait for. It promises nothing.
+    fn write_behind(&self, _range: Range<u64>) {}
     /// Fails with [`ErrorKind::ResourceBusy`] on a system that cuts no file while it is mapped.
     fn truncate(&self, size: u64) -> io::Result<()>;
     #[track_caller]

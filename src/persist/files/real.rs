@@ -97,6 +97,14 @@ impl File for fs::File {
         platform::write_at(self, offset, bytes)
     }
 
+    #[cfg(target_os = "linux")]
+    fn write_behind(&self, range: Range<u64>) {
+        let (file, length) = (std::os::fd::AsRawFd::as_raw_fd(self), range.end - range.start);
+        // SAFETY: the descriptor is open, and the call touches no memory. Without a wait it consumes no error, so a
+        // write that fails is still reported by the sync.
+        unsafe { libc::sync_file_range(file, range.start as _, length as _, libc::SYNC_FILE_RANGE_WRITE) };
+    }
+
     fn truncate(&self, size: u64) -> io::Result<()> {
         self.set_len(size).map_err(platform::classify)
     }

@@ -2,7 +2,7 @@
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, ArrayAccessor};
+use arrow_array::{Array, ArrayAccessor, StringViewArray};
 use arrow_schema::{DataType, TimeUnit};
 use chrono::{Datelike, NaiveDate};
 
@@ -51,7 +51,7 @@ pub(super) fn extend(array: &dyn Array, from: usize, column: &mut Column) -> usi
         }
         (Utf8, ValueType::String) => run.strings(array.as_string::<i32>()),
         (LargeUtf8, ValueType::String) => run.strings(array.as_string::<i64>()),
-        (Utf8View, ValueType::String) => run.strings(array.as_string_view()),
+        (Utf8View, ValueType::String) => run.views(array.as_string_view()),
         _ => from,
     }
 }
@@ -79,6 +79,24 @@ impl Run<'_> {
 
     fn strings<'a>(&mut self, array: impl ArrayAccessor<Item = &'a str>) -> usize {
         self.cells(|row| Some(Packed::Pooled(array.value(row).as_bytes().into())))
+    }
+
+    /// Equal views are equal strings, as those from one entry of a dictionary are. Their cells share one copy.
+    fn views(&mut self, array: &StringViewArray) -> usize {
+        const REMEMBERED: usize = 256;
+        let mut recent: [Option<(u128, Word)>; REMEMBERED] = [None; REMEMBERED];
+        for (row, &view) in array.views().iter().enumerate().skip(self.from) {
+            let hash = ((view >> 64) as u64).rotate_left(7) ^ view as u64;
+            match &mut recent[(hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize] {
+                _ if array.is_null(row) => self.column.push_missing(),
+                Some((known, word)) if *known == view => self.column.push_again(*word),
+                entry => {
+                    *entry = Some((view, self.column.pooled_count() as Word));
+                    self.column.push_packed(&Packed::Pooled(array.value(row).as_bytes().into()));
+                }
+            }
+        }
+        array.len()
     }
 
     #[inline(always)]
