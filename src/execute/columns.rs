@@ -40,27 +40,40 @@ impl Stream {
         }
         let (context, done) = (&self.context, Mutex::new(Vec::new()));
         let threads = if parts.len() > 1 { context.job.runtime.threads() } else { 1 };
-        context.job.runtime.share(&mut vec![(); threads], parts.iter().enumerate(), |(), (order, part)| {
-            let outcome = convert(part, 0..part.len(), types, context, &finish);
-            lock(&done).push((order, outcome));
-            true
-        });
+        context.job.runtime.share(
+            &mut vec![(); threads],
+            parts.into_iter().enumerate(),
+            |(), (order, batches)| {
+                let part = joined(batches, context);
+                let outcome = convert(&part, 0..part.len(), types, context, &finish);
+                lock(&done).push((order, outcome));
+                true
+            },
+        );
         let mut done = std::mem::take(&mut *lock(&done));
         done.sort_by_key(|(order, _)| *order);
         let done: Vec<_> = done.into_iter().map(|(_, outcome)| outcome).collect::<Result<_>>()?;
         Ok(done.into_iter().flatten().collect())
     }
 
-    fn next_part(&mut self) -> Result<Option<Batch>> {
-        let places = self.context.job.plan.columns.iter();
-        let mut part = Batch::with_slots(places.flat_map(|place| place.tag.into_iter().chain([place.word])));
-        while part.len() < PART_ROWS
+    fn next_part(&mut self) -> Result<Option<Vec<Batch>>> {
+        let (mut batches, mut count) = (Vec::new(), 0);
+        while count < PART_ROWS
             && let Some((batch, rows)) = self.next_rows()?
         {
-            part.append(&if rows.start == 0 { batch } else { batch.slice(rows) });
+            count += rows.len();
+            batches.push(if rows.start == 0 { batch } else { batch.slice(rows) });
         }
-        Ok(Some(part).filter(|part| !part.is_empty()))
+        Ok((count > 0).then_some(batches))
     }
+}
+
+/// The answers' slots of some batches, as one.
+fn joined(batches: Vec<Batch>, context: &Context) -> Batch {
+    let mut part = Batch::with_slots(context.job.plan.columns.iter().flat_map(|place| place.slots()));
+    part.reserve(batches.iter().map(Batch::len).sum());
+    batches.into_iter().filter(|batch| !batch.is_empty()).for_each(|batch| part.append(&batch));
+    part
 }
 
 fn convert<T>(

@@ -144,16 +144,20 @@ impl Dictionary {
     }
 
     /// The bytes of a pooled value. All work on long values starts here, so the time is checked for each.
-    #[inline]
+    // Out of line, the copying of its result costs more than the look-up.
+    #[inline(always)]
     pub fn bytes(&self, value_type: ValueType, code: Word) -> Result<Bytes<'_>> {
-        let bytes = match code.checked_sub(LOCAL_FROM) {
-            None => Bytes::Stored(self.version.pooled(value_type, code)?),
-            Some(number) => Bytes::Local(self.local(value_type).read(number as usize, SmallVec::from_slice)),
-        };
-        if bytes.len() > LONG {
-            self.budget.check()?;
+        if let Some(number) = code.checked_sub(LOCAL_FROM) {
+            let bytes = self.local(value_type).read(number as usize, SmallVec::from_slice);
+            return self.check_if_long(&bytes).map(|()| Bytes::Local(bytes));
         }
-        Ok(bytes)
+        let bytes = self.version.pooled(value_type, code)?;
+        self.check_if_long(bytes).map(|()| Bytes::Stored(bytes))
+    }
+
+    #[inline]
+    fn check_if_long(&self, bytes: &[u8]) -> Result<()> {
+        if bytes.len() > LONG { self.budget.check() } else { Ok(()) }
     }
 
     /// The values that have codes of the query's own.

@@ -40,14 +40,19 @@ impl Condition {
         if let Self::Any(parts) = self { parts } else { std::slice::from_ref(self) }
     }
 
+    /// The two sides of an `==`, both ways round.
+    fn equal_sides(&self) -> Option<[(&Arc<Expression>, &Arc<Expression>); 2]> {
+        let Self::Compare { left, comparator: Comparator::Equal, right } = self else { return None };
+        Some([(left, right), (right, left)])
+    }
+
     /// If this is an `==` that leaves a slot only one word: the slot, its type, and the expression that gives the word.
     pub fn equates(
         &self,
         is_target: impl Fn(Slot) -> bool,
         are_known: impl Fn(&[Slot]) -> bool,
     ) -> Option<(Slot, ValueType, &Arc<Expression>)> {
-        let Self::Compare { left, comparator: Comparator::Equal, right } = self else { return None };
-        [(left, right), (right, left)].into_iter().find_map(|(target, source)| {
+        self.equal_sides()?.into_iter().find_map(|(target, source)| {
             let (slot, value_type) = target.lone_slot().filter(|&(slot, _)| is_target(slot))?;
             (determines(source.value_type, value_type) && are_known(&source.slots()))
                 .then_some((slot, value_type, source))
@@ -60,8 +65,7 @@ impl Condition {
         is_target: impl Fn(Slot) -> bool,
         are_known: impl Fn(&[Slot]) -> bool,
     ) -> Option<(Slot, ValueType, &Arc<Expression>)> {
-        let Self::Compare { left, comparator: Comparator::Equal, right } = self else { return None };
-        [(left, right), (right, left)].into_iter().find_map(|(target, source)| {
+        self.equal_sides()?.into_iter().find_map(|(target, source)| {
             let Term::Place(Place { word, holds: Holds::Attribute(_, value_type), .. }) = target.term else {
                 return None;
             };

@@ -66,7 +66,7 @@ impl Default for Schema {
 
 impl Schema {
     /// Whether nothing is defined.
-    #[cfg_attr(not(feature = "transfer"), allow(dead_code))]
+    #[cfg(feature = "transfer")]
     pub fn is_empty(&self) -> bool {
         self.labels.is_empty() && self.functions.is_empty() && self.structs.is_empty()
     }

@@ -230,7 +230,7 @@ impl Version {
     }
 
     /// The named byte strings that are committed with the data.
-    #[cfg_attr(not(feature = "transfer"), allow(dead_code))]
+    #[cfg(any(feature = "transfer", test))]
     pub fn metadata(&self) -> impl Iterator<Item = (&str, &[u8])> {
         self.0.metadata.iter().map(|(name, content)| (name.as_str(), content.as_ref()))
     }

@@ -18,6 +18,7 @@ mod programs;
 mod races;
 mod recursion;
 mod schema_changes;
+mod text;
 mod transactions;
 
 use serde::de::DeserializeOwned;

@@ -100,6 +100,39 @@ fn every_form_of_a_closure_gives_the_same_rows_in_the_same_order_on_any_number_o
 }
 
 #[test]
+fn many_short_walks_and_a_few_long_ones_all_get_their_answers() {
+    // Each node leads to one or two far below it. Nodes that no sample meets lie on a chain as well.
+    let (nodes, chain) = (6000, 3800..4030);
+    let forest = (1..nodes).flat_map(|node| [(node, node / 7), (node, node / 11)]);
+    let edges: BTreeSet<_> = forest.chain(chain.map(|node| (node, node + 1))).collect();
+    let reach = |start: i64| {
+        let (mut seen, mut open) = (BTreeSet::new(), vec![start]);
+        while let Some(node) = open.pop() {
+            open.extend(
+                edges.range((node, 0)..(node + 1, 0)).map(|edge| edge.1).filter(|&to| seen.insert(to)),
+            );
+        }
+        seen.into_iter().map(move |end| (start, end))
+    };
+    let expected: Vec<(i64, i64)> = (0..nodes).flat_map(reach).collect();
+    let weighted: Vec<Edge> = edges.iter().map(|&(from, to)| (from, to, 1)).collect();
+    let options = [Options::new().threads(1), Options::new().threads(3).tuning(64, 0.0, None)];
+    for db in options.map(|options| graph(&options, nodes, &weighted)) {
+        for step in [
+            "let $z in path($x); edge (source: $z, target: $y);",
+            "edge (source: $x, target: $z); let $y in path($z);",
+            "edge (source: $x, target: $z), has weight 1; let $y in path($z);",
+        ] {
+            let query = format!(
+                "with fun path($x: node) -> {{ node }}: match {{ {EDGE} }} or {{ {step} }}; return {{ $y }};
+                 match $x isa node, has id $a; let $y in path($x); $y has id $b; sort $a, $b; select $a, $b;"
+            );
+            assert!(all::<(i64, i64)>(db.run(&query)) == expected, "{query}");
+        }
+    }
+}
+
+#[test]
 fn calls_that_come_a_few_at_a_time_extend_one_fixpoint() {
     let edges = random_edges(2, 190);
     let expected = distances(&edges).keys().filter(|&&(x, y)| x == y).count();

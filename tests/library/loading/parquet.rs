@@ -39,6 +39,27 @@ fn clean_items() -> Database {
 }
 
 #[test]
+fn repeated_strings_keep_their_rows_however_the_load_is_cut() {
+    let towns = [Some("Ayr"), None, Some(""), Some("Newcastle upon Tyne"), Some("Newcastle under Lyme")];
+    let town = |id: usize| {
+        if id.is_multiple_of(9) { Some(id.to_string()) } else { towns[id * id % 11 % 5].map(String::from) }
+    };
+    let expected: Vec<(i64, Option<String>)> = (0..900).map(|id| (id as i64, town(id))).collect();
+    let ids: ArrayRef = Arc::new(Int64Array::from_iter_values(0..900));
+    let names: ArrayRef = Arc::new(StringViewArray::from_iter((0..900).map(town)));
+    let file = file_of(&RecordBatch::try_from_iter([("id", ids), ("name", names)]).unwrap(), 400);
+    let insert = "given $id: integer, $name: string?;
+                  insert $x isa item, has id == $id; try { $x has full-name == $name; };";
+    for batch_rows in [7, 333, 900] {
+        let db = items();
+        Load::new(insert).batch_rows(batch_rows).read(&db, "data", &file[..]).unwrap();
+        let rows =
+            db.run("match $x has id $id; try { $x has full-name $name; }; sort $id; select $id, $name;");
+        assert_eq!(crate::all::<(i64, Option<String>)>(rows), expected);
+    }
+}
+
+#[test]
 fn every_value_type_survives_parquet() {
     let db = clean_items();
     let assert_survives = || {
