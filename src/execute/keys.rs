@@ -121,20 +121,16 @@ impl Array {
     /// Gives nothing, and adds nothing, if a word is outside its range.
     fn add(&mut self, columns: &[&[Word]], rows: usize, simd: Simd) -> Result<Option<Vec<Row>>> {
         let Some(positions) = positions(&self.ranges, columns, rows, simd) else { return Ok(None) };
-        let (table, mut numbers) = (&mut self.numbers[..], vec![0; rows]);
+        let table = &mut self.numbers[..];
         if self.is_settled {
             // A key that is not there gives the one number with its top bit set.
-            let mut all = 0;
-            for (number, &position) in numbers.iter_mut().zip(&positions) {
-                *number = table[position as usize].wrapping_sub(1);
-                all |= *number;
-            }
-            if all.cast_signed() >= 0 {
+            let numbers: Vec<Row> = positions.iter().map(|&at| table[at as usize].wrapping_sub(1)).collect();
+            if numbers.iter().fold(0, |all, number| all | number).cast_signed() >= 0 {
                 return Ok(Some(numbers));
             }
         }
         // Whether a key is new is hard to predict, so the loop does not branch on it.
-        let (mut new, mut added, len) = (vec![0; rows], 0, self.len);
+        let (mut numbers, mut new, mut added, len) = (vec![0; rows], vec![0; rows], 0, self.len);
         for (row, (number, &position)) in numbers.iter_mut().zip(&positions).enumerate() {
             let entry = &mut table[position as usize];
             let is_new = *entry == 0;

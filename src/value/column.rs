@@ -63,6 +63,12 @@ impl Column {
         self.bytes.len()
     }
 
+    /// The bytes of all the cells and where each ends, if each has a pooled value of its own.
+    #[cfg(feature = "arrow")]
+    pub(crate) fn end_to_end(&self) -> Option<(&[u8], &[usize])> {
+        (self.ends.len() == self.len()).then_some((&self.bytes, &self.ends))
+    }
+
     /// The bytes of the pooled cell with this word.
     #[inline]
     pub(crate) fn pooled(&self, word: Word) -> &[u8] {

@@ -100,7 +100,8 @@ impl Feeder {
             };
             // The last few rows of something large belong with the rest, not with the feeder.
             let is_tail = waiting > 0 && self.taken > 0 && matches!(top.output, Output::Rows(_));
-            if is_tail || self.is_worth_cutting(top.depth, waiting, scope) {
+            let is_cut = is_tail || self.is_worth_cutting(top.depth, waiting, scope);
+            if is_cut && !self.narrows_to_a_few_dear_rows(top.depth, waiting) {
                 let size = self.morsel_rows(top.depth, waiting, scope);
                 if let Output::Batch(batch) = top.output {
                     top = Frame { maker: None, output: Slices::output(batch, None, size), ..top };
@@ -138,6 +139,17 @@ impl Feeder {
     fn is_worth_cutting(&self, depth: usize, waiting: usize, scope: Scope) -> bool {
         waiting >= SMALLEST_MORSEL.min(scope.batch_rows())
             && (waiting >= MANY_ROWS.min(scope.batch_rows()) || self.estimate(depth).0 < MORSEL_COST)
+    }
+
+    /// Whether a little work leaves a few rows that have nearly all the rest ahead of them, as when a filter picks two
+    /// countries for a join with their sales. Cut now, a few morsels would have it all.
+    fn narrows_to_a_few_dear_rows(&self, depth: usize, waiting: usize) -> bool {
+        let whole = waiting as f64 * self.estimate(depth).0;
+        let (mut spent, mut rows) = (0.0, waiting as f64);
+        self.cursor.steps[depth..].iter().any(|step| {
+            (spent, rows) = (spent + rows * step.cost, rows * step.fanout);
+            rows < SMALLEST_MORSEL as f64 && spent < whole / 16.0 && whole > MORSEL_COST * rows.max(1.0)
+        })
     }
 
     /// Morsels start small, in case each row is more work than estimated, and stay small if each becomes many.

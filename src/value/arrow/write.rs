@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use arrow_array::builder::BinaryBuilder;
 use arrow_array::types::*;
-use arrow_array::{ArrayRef, BooleanArray, ListArray, PrimitiveArray, StringArray};
+use arrow_array::{ArrayRef, BinaryArray, BooleanArray, ListArray, PrimitiveArray, StringArray};
+use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field};
 use chrono::{NaiveDateTime, Timelike};
 
@@ -69,10 +70,8 @@ fn array(column: &Column, needs_nanos: bool, zone: &str) -> Result<ArrayRef> {
         ValueType::Double => from_words::<Float64Type>(column, word_to_double),
         ValueType::String => {
             // All the text is checked at once, which is several times quicker than cell by cell.
-            let mut bytes = BinaryBuilder::with_capacity(column.len(), column.pooled_bytes());
-            words.for_each(|word| bytes.append_option(word.map(|word| column.pooled(word))));
             let damaged = |_| Error::new(ErrorKind::Corrupt, "a stored string value is damaged");
-            Arc::new(StringArray::try_from_binary(bytes.finish()).map_err(damaged)?)
+            Arc::new(StringArray::try_from_binary(binary(column)).map_err(damaged)?)
         }
         ValueType::Decimal => {
             let units = |value: &Value| Some(value.to_decimal()?.units());
@@ -102,6 +101,18 @@ fn array(column: &Column, needs_nanos: bool, zone: &str) -> Result<ArrayRef> {
         }
         _ => to_arrow(std::slice::from_ref(column))?.swap_remove(0),
     })
+}
+
+fn binary(column: &Column) -> BinaryArray {
+    if let Some((bytes, ends)) = column.end_to_end() {
+        let offsets: Vec<i32> = [0].into_iter().chain(ends.iter().map(|&end| end as i32)).collect();
+        return BinaryArray::new(OffsetBuffer::new(offsets.into()), bytes.to_vec().into(), None);
+    }
+    let mut cells = BinaryBuilder::with_capacity(column.len(), column.pooled_bytes());
+    for (row, &word) in column.words().iter().enumerate() {
+        cells.append_option((!column.is_missing(row)).then(|| column.pooled(word)));
+    }
+    cells.finish()
 }
 
 fn from_words<T: ArrowPrimitiveType>(column: &Column, convert: impl Fn(Word) -> T::Native) -> ArrayRef {
