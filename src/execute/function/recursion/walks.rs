@@ -37,8 +37,9 @@ use crate::value::Word;
 const SAMPLED: usize = 16;
 /// The walks of one group should derive about this many batches' worth of rows.
 const BATCHES_IN_A_GROUP: usize = 4;
-/// A group that derives more is left to the shared fixpoint.
+/// A group that derives more, or takes more rounds, is left to the shared fixpoint.
 const MOST_BATCHES: usize = 64;
+const MOST_ROUNDS: usize = 128;
 /// With this many answers to a block of bits, the shared relations are faster.
 const DENSE: usize = 8;
 
@@ -66,6 +67,8 @@ struct Walks {
 struct Walker {
     /// By relation, with the columns in their stored order.
     totals: Vec<Tuples>,
+    /// A profile does not count a trial's rounds and rows.
+    is_trial: bool,
 }
 
 /// Rows of a relation, by stored column.
@@ -109,7 +112,8 @@ fn trial(function: FunctionId, call: &Call, batch: &Batch, scope: Scope) -> Resu
 
     let rows: Vec<Row> =
         (0..sampled).map(|nth| ((2 * nth + 1) * batch.len() / (2 * sampled)) as Row).collect();
-    let (sample, mut walker) = (batch.select_slots(&rows, &call.arguments), Walker::default());
+    let (sample, mut walker) =
+        (batch.select_slots(&rows, &call.arguments), Walker { is_trial: true, ..Walker::default() });
     // An error is left for the call that meets it in its turn.
     if !walker.walk(program, function, &sample.columns(&call.arguments), scope).unwrap_or(false) {
         return Ok(None);
@@ -141,7 +145,7 @@ impl Walker {
         (rows * BATCHES_IN_A_GROUP * scope.batch_rows() / self.derived().max(1)).clamp(1, scope.batch_rows())
     }
 
-    /// Runs rounds from these arguments until nothing is new. Says whether that took few enough rows.
+    /// Runs rounds from these arguments until nothing is new. Says whether that took few enough rows and rounds.
     fn walk(
         &mut self,
         program: &Program,
@@ -160,7 +164,11 @@ impl Walker {
         let demand = demand.expect("a separable program has demand");
         let stored: Vec<_> = relations[demand].columns.iter().map(|it| arguments[it.position]).collect();
         self.add(program, demand, &stored, &mut deltas, scope)?;
-        while deltas.iter().any(|delta| !delta[0].is_empty()) {
+        let counted = usize::from(!self.is_trial);
+        for _ in 0..MOST_ROUNDS {
+            if deltas.iter().all(|delta| delta[0].is_empty()) {
+                return Ok(true);
+            }
             let last = std::mem::replace(&mut deltas, no_deltas());
             let mut rules = program.rules.iter();
             let round = || {
@@ -169,11 +177,11 @@ impl Walker {
                         && self.run(program, rule, &last[rule.body[0].relation], &mut deltas, scope)?)
                 })
             };
-            if !job.measure(program.id, round, |_| 1)? {
-                return Ok(false);
+            if !job.measure(program.id, round, |_| counted)? {
+                break;
             }
         }
-        Ok(true)
+        Ok(false)
     }
 
     /// Runs a rule on a delta, unless the totals grow too large on the way.
@@ -215,8 +223,9 @@ impl Walker {
         next: &mut [Delta],
         scope: Scope,
     ) -> Result<()> {
+        let counted = |new: &Vec<Row>| if self.is_trial { 0 } else { new.len() };
         let add = || Ok(self.totals[relation].add(columns, columns[0].len())?.new);
-        let new = scope.job.measure(program.relations[relation].id, add, Vec::len)?;
+        let new = scope.job.measure(program.relations[relation].id, add, counted)?;
         if program.rules.iter().any(|rule| rule.body[0].relation == relation) {
             next[relation]
                 .iter_mut()
