@@ -1,9 +1,9 @@
 //! Turns the last stage's rows into columns of values, for hosts that take answers in bulk.
 //!
 //! The rows are cut into parts, and the threads each convert whole parts. A variable of one value type is
-//! copied word by word, with no [`Datum`] for each cell.
+//! copied word by word, with no [`Datum`] for each cell. A row holds a word where its column holds a whole string, so
+//! a part may turn out too long. Its other rows then wait, with all after them, and the next parts are shorter.
 
-use std::ops::Range;
 use std::sync::Mutex;
 
 use super::batch::Batch;
@@ -16,10 +16,10 @@ use crate::schema::Schema;
 use crate::store::Iid;
 use crate::value::{Column, Packed, ValueType, is_pooled};
 
-/// A part ends with the batch that brings it to this many rows.
+/// The most rows in a part.
 pub(crate) const PART_ROWS: usize = 1 << 15;
-/// A part is halved until each column's text fits in this. Arrow's strings have 32-bit offsets.
-pub(crate) const PART_TEXT: usize = 1 << 26;
+/// A part ends with the row that brings a column's text past this. Arrow's strings have 32-bit offsets.
+const PART_TEXT: usize = 1 << 26;
 /// How many parts are converted at once, for each thread.
 const PARTS_AHEAD: usize = 2;
 
@@ -40,31 +40,51 @@ impl Stream {
         }
         let (context, done) = (&self.context, Mutex::new(Vec::new()));
         let threads = if parts.len() > 1 { context.job.runtime.threads() } else { 1 };
+        let room = PART_TEXT.min(context.job.budget.for_work_ahead() / (parts.len() * types.len()).max(1));
         context.job.runtime.share(
             &mut vec![(); threads],
             parts.into_iter().enumerate(),
             |(), (order, batches)| {
                 let part = joined(batches, context);
-                let outcome = convert(&part, 0..part.len(), types, context, &finish);
-                lock(&done).push((order, outcome));
+                let outcome = convert(&part, types, room, context);
+                let outcome = outcome.and_then(|(rows, columns)| Ok((rows, finish(rows, columns)?)));
+                lock(&done).push((order, part, outcome));
                 true
             },
         );
         let mut done = std::mem::take(&mut *lock(&done));
-        done.sort_by_key(|(order, _)| *order);
-        let done: Vec<_> = done.into_iter().map(|(_, outcome)| outcome).collect::<Result<_>>()?;
-        Ok(done.into_iter().flatten().collect())
+        done.sort_by_key(|(order, ..)| *order);
+
+        let (mut done, mut finished) = (done.into_iter(), Vec::new());
+        self.part_rows = PART_ROWS.min(self.part_rows + self.part_rows.div_ceil(8));
+        while let Some((_, part, outcome)) = done.next() {
+            let (rows, converted) = outcome?;
+            finished.push(converted);
+            if rows < part.len() {
+                done.rev().for_each(|(_, later, _)| self.put_back(later, 0));
+                self.put_back(part, rows);
+                self.part_rows = rows - rows / 4;
+                break;
+            }
+        }
+        Ok(finished)
     }
 
     fn next_part(&mut self) -> Result<Option<Vec<Batch>>> {
-        let (mut batches, mut count) = (Vec::new(), 0);
-        while count < PART_ROWS
+        let (mut batches, mut left) = (Vec::new(), self.part_rows);
+        while left > 0
             && let Some((batch, rows)) = self.next_rows()?
         {
-            count += rows.len();
-            batches.push(if rows.start == 0 { batch } else { batch.slice(rows) });
+            let taken = rows.start..rows.end.min(rows.start + left);
+            left -= taken.len();
+            if taken.len() == batch.len() {
+                batches.push(batch);
+            } else {
+                batches.push(batch.slice(taken.clone()));
+                self.put_back(batch, taken.end);
+            }
         }
-        Ok((count > 0).then_some(batches))
+        Ok((left < self.part_rows).then_some(batches))
     }
 }
 
@@ -76,44 +96,45 @@ fn joined(batches: Vec<Batch>, context: &Context) -> Batch {
     part
 }
 
-fn convert<T>(
+/// The columns of as many of the first rows as have `room` for their text, and that number, which is at least one.
+fn convert(
     part: &Batch,
-    rows: Range<usize>,
     types: &[ValueType],
+    room: usize,
     context: &Context,
-    finish: &impl Fn(usize, Vec<Column>) -> Result<T>,
-) -> Result<Vec<T>> {
-    let mut columns = Vec::with_capacity(types.len());
-    for (&place, &value_type) in context.job.plan.columns.iter().zip(types) {
+) -> Result<(usize, Vec<Column>)> {
+    let (mut rows, mut columns) = (part.len(), Vec::with_capacity(types.len()));
+    while let Some((&place, &value_type)) =
+        context.job.plan.columns.get(columns.len()).zip(types.get(columns.len()))
+    {
         context.job.budget.check()?;
-        let column = column(part, rows.clone(), place, value_type, context)?;
-        if column.len() < rows.len() {
-            let middle = rows.start + rows.len() / 2;
-            let mut halves = convert(part, rows.start..middle, types, context, finish)?;
-            halves.extend(convert(part, middle..rows.end, types, context, finish)?);
-            return Ok(halves);
+        let column = column(part, rows, (place, value_type), room, context)?;
+        if column.len() < rows {
+            rows = column.len();
+            columns.clear();
+        } else {
+            columns.push(column);
         }
-        columns.push(column);
     }
-    Ok(vec![finish(rows.len(), columns)?])
+    Ok((rows, columns))
 }
 
-/// One variable of some rows. It stops short where its text passes [`PART_TEXT`].
+/// One variable of the first rows. It stops short once its text passes the `room`.
 fn column(
     part: &Batch,
-    rows: Range<usize>,
-    place: Place,
-    value_type: ValueType,
+    rows: usize,
+    (place, value_type): (Place, ValueType),
+    room: usize,
     context: &Context,
 ) -> Result<Column> {
     let is_copied =
         matches!(place.holds, Holds::Value(held) | Holds::Attribute(_, held) if held == value_type);
     let (words, tags) = (part.column(place.word), place.tag.map(|tag| part.column(tag)));
-    if is_copied && tags.is_none() && !words[rows.clone()].iter().any(|&word| is_pooled(value_type, word)) {
-        return Ok(Column::from_inline(value_type, words[rows].to_vec()));
+    if is_copied && tags.is_none() && !words[..rows].iter().any(|&word| is_pooled(value_type, word)) {
+        return Ok(Column::from_inline(value_type, words[..rows].to_vec()));
     }
-    let mut column = Column::with_capacity(value_type, rows.len());
-    for row in rows {
+    let mut column = Column::with_capacity(value_type, rows);
+    for row in 0..rows {
         if !is_copied {
             push_datum(&mut column, &context.datum(place, part, row)?, context.version.schema())?;
         } else if tags.is_some_and(|tags| tags[row] == MISSING) {
@@ -123,7 +144,7 @@ fn column(
         } else {
             column.push_packed(&Packed::Inline(words[row]));
         }
-        if column.pooled_bytes() > PART_TEXT {
+        if column.pooled_bytes() > room {
             break;
         }
     }

@@ -23,15 +23,26 @@ pub(crate) struct Stream {
     pub(super) context: Context,
     flow: Flow,
     counts: WriteCounts,
-    /// A batch, and those of its rows that are not yet answers.
-    pending: Option<(Batch, Range<usize>)>,
+    /// Batches, each with those of its rows that are not yet answers. The last comes first.
+    pending: Vec<(Batch, Range<usize>)>,
+    /// The size of the next parts, for a host that takes columns.
+    #[cfg(feature = "arrow")]
+    pub(super) part_rows: usize,
     /// The size of the next portion of documents.
     documents: usize,
 }
 
 impl Stream {
     pub(super) fn new(context: Context, flow: Flow, counts: WriteCounts) -> Self {
-        Self { context, flow, counts, pending: None, documents: FIRST_DOCUMENTS }
+        Self {
+            context,
+            flow,
+            counts,
+            pending: Vec::new(),
+            #[cfg(feature = "arrow")]
+            part_rows: super::columns::PART_ROWS,
+            documents: FIRST_DOCUMENTS,
+        }
     }
 
     pub fn next(&mut self) -> Result<Option<Answers>> {
@@ -43,21 +54,27 @@ impl Stream {
             Some(fetch) => documents(fetch, &batch, &mut rows, &mut self.documents, room, scope)?,
             None => cells(&batch, &mut rows, room, scope)?,
         };
-        self.pending = (!rows.is_empty()).then_some((batch, rows));
+        self.put_back(batch, rows.start);
         Ok(Some(answers))
     }
 
     /// The next rows that are not yet answers: a batch, and a range in it.
     pub(super) fn next_rows(&mut self) -> Result<Option<(Batch, Range<usize>)>> {
-        if self.pending.is_some() {
+        if !self.pending.is_empty() {
             self.context.job.budget.check()?;
-            return Ok(self.pending.take());
+            return Ok(self.pending.pop());
         }
         let batch = self.flow.next(dispatch::scope(&self.context))?;
         Ok(batch.map(|batch| {
             let rows = 0..batch.len();
             (batch, rows)
         }))
+    }
+
+    /// Makes the rows of a batch from `start` on the next.
+    pub(super) fn put_back(&mut self, batch: Batch, start: usize) {
+        let rows = start..batch.len();
+        self.pending.extend((!rows.is_empty()).then_some((batch, rows)));
     }
 
     pub fn counts(&self) -> &WriteCounts {

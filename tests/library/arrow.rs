@@ -71,6 +71,24 @@ fn batches_keep_the_order_of_many_answers_even_after_a_peek() {
 }
 
 #[test]
+fn batches_keep_every_row_in_order_when_long_strings_cut_them_short() {
+    let text = |n: usize| "x".repeat(if n % 1000 < 40 { 20_000 } else { n % 3 });
+    let query = Query::new("given $n: integer, $s: string; select $n, $s;").memory_limit(Some(8 << 20));
+    let answers = people().run(query.given((0..100_000).map(|n| (n, text(n))))).unwrap();
+    let mut next = 0;
+    for batch in answers.into_batch_stream().map(Result::unwrap) {
+        let (numbers, texts) =
+            (batch.column(0).as_primitive::<Int64Type>(), batch.column(1).as_string::<i32>());
+        assert!(texts.values().len() < 1 << 20);
+        for row in numbers.iter().zip(texts) {
+            assert_eq!(row, (Some(next as i64), Some(&text(next)[..])));
+            next += 1;
+        }
+    }
+    assert_eq!(next, 100_000);
+}
+
+#[test]
 fn stream_of_batches_computes_only_what_is_asked_for() {
     let db = people();
     db.run(Query::new(ADD).given((0..2000).map(|n| (n.to_string(), 1)))).unwrap();

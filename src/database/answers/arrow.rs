@@ -11,7 +11,7 @@ use arrow_schema::{Field, Schema};
 use super::Answers;
 use crate::database::run::{guard, guard_query};
 use crate::error::{Error, ErrorKind, Result};
-use crate::execute::columns::{PART_ROWS, PART_TEXT, push_datum};
+use crate::execute::columns::{PART_ROWS, push_datum};
 use crate::value::{Column, ValueType, to_arrow};
 
 impl Answers {
@@ -97,10 +97,11 @@ impl Answers {
 
     /// The slow way, an answer at a time: for documents, and for rows that were computed ahead.
     fn part_of_answers(&mut self, types: &[ValueType]) -> Result<Option<Part>> {
+        const MOST_TEXT: usize = 4 << 20;
         let mut columns: Vec<_> = types.iter().copied().map(Column::new).collect();
         let (mut rows, are_documents) = (0, self.are_documents());
         while rows < PART_ROWS
-            && columns.iter().all(|column| column.pooled_bytes() < PART_TEXT)
+            && columns.iter().map(Column::pooled_bytes).sum::<usize>() < MOST_TEXT
             && let Some(answer) = self.next().transpose()?
         {
             if are_documents {

@@ -152,7 +152,7 @@ pub(super) fn cannot_open(path: &Path, cause: io::Error) -> Error {
     Error::new(ErrorKind::Io, format!("cannot open {}: {cause}", path.display()))
 }
 
-fn cannot_copy(name: &str, cause: io::Error) -> Error {
+pub(super) fn cannot_copy(name: &str, cause: io::Error) -> Error {
     Error::new(ErrorKind::Io, format!("cannot make a temporary copy of {name}: {cause}"))
 }
 

@@ -3,24 +3,28 @@
 //! Each row of the sheet is one line. A cell of text is in quotes, with backslash escapes. Any other cell is
 //! bare and in standard form, so a number or a date never depends on a locale. An error starts with `#`.
 
-use std::io::{BufReader, Write};
+use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 use std::sync::Arc;
 
 use calamine::{
     CellErrorType, Data, DataRef, ExcelDateTime, Reader, Sheet, SheetType, SheetVisible, Xls, Xlsx,
 };
 use chrono::{NaiveDate, NaiveTime, TimeDelta};
+use tempfile::SpooledTempFile;
 
 use super::input::Content;
 use super::names;
 use super::request::Request;
-use super::source::Source;
+use super::source::{Source, cannot_copy};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transfer::input_error;
 use crate::value::{Value, abridge};
 
 /// The limit on a workbook's unpacked size, and on that of a sheet as text.
 pub(super) const LARGEST: u64 = 1 << 30;
+
+/// A sheet with more text than this waits in a temporary file.
+const IN_MEMORY: usize = 4 << 20;
 
 const MOST_ROWS: u32 = 1 << 20;
 const MOST_COLUMNS: u32 = 1 << 14;
@@ -100,8 +104,11 @@ fn choose(
 struct SheetText<'a> {
     name: String,
     request: &'a Request,
-    bytes: Vec<u8>,
-    /// Where each row ends in `bytes`, and the column of its last cell.
+    text: BufWriter<SpooledTempFile>,
+    len: usize,
+    /// The last cell, with the commas before it.
+    cell: Vec<u8>,
+    /// Where each row ends in the text, and the column of its last cell.
     rows: Vec<(usize, u32)>,
     /// The first and the last column that have a cell.
     columns: (u32, u32),
@@ -109,7 +116,8 @@ struct SheetText<'a> {
 
 impl<'a> SheetText<'a> {
     fn new(name: String, request: &'a Request) -> Self {
-        Self { name, request, bytes: Vec::new(), rows: Vec::new(), columns: (u32::MAX, 0) }
+        let text = BufWriter::new(SpooledTempFile::new(IN_MEMORY));
+        Self { name, request, text, len: 0, cell: Vec::new(), rows: Vec::new(), columns: (u32::MAX, 0) }
     }
 
     fn add(&mut self, (row, column): (u32, u32), cell: &Data) -> Result<()> {
@@ -122,25 +130,34 @@ impl<'a> SheetText<'a> {
         if !is_later || row >= MOST_ROWS || column >= MOST_COLUMNS {
             return Err(input_error(format!("{} is damaged: a cell is out of its place", self.name)));
         }
-        self.rows.resize(row as usize + 1, (self.bytes.len(), 0));
+        self.rows.resize(row as usize + 1, (self.len, 0));
         let (end, last) = &mut self.rows[row as usize];
-        self.bytes.extend((*last..column).map(|_| b','));
-        write_cell(&mut self.bytes, cell).map_err(|cause| input_error(cause.to_string()))?;
-        (*end, *last) = (self.bytes.len(), column);
+        self.cell.clear();
+        self.cell.extend((*last..column).map(|_| b','));
+        let written = write_cell(&mut self.cell, cell).and_then(|()| self.text.write_all(&self.cell));
+        written.map_err(|cause| cannot_copy(&self.name, cause))?;
+        self.len += self.cell.len();
+        (*end, *last) = (self.len, column);
         self.columns = (self.columns.0.min(column), self.columns.1.max(column));
         let padding = self.rows.len() as u64 * u64::from(self.columns.1);
-        if self.bytes.len() as u64 + padding > LARGEST { Err(too_large(&self.name)) } else { Ok(()) }
+        if self.len as u64 + padding > LARGEST { Err(too_large(&self.name)) } else { Ok(()) }
     }
 
     /// The rows padded to one width, without the empty columns on their left.
     fn into_source(self) -> Result<Arc<Source>> {
         let (first, last) = self.columns;
         let commas = vec![b','; last as usize];
+        let failed = |cause| cannot_copy(&self.name, cause);
+        let mut text = self.text.into_inner().map_err(|error| failed(error.into_error()))?;
+        text.rewind().map_err(failed)?;
         Source::temporary(&self.name, |write| {
-            let mut start = 0;
+            let (mut text, mut row, mut start) = (BufReader::new(text), Vec::new(), 0);
             for &(end, column) in &self.rows {
+                self.request.check_cancelled()?;
                 if end > start {
-                    write(&self.bytes[start + first as usize..end])?;
+                    row.resize(end - start, 0);
+                    text.read_exact(&mut row).map_err(failed)?;
+                    write(&row[first as usize..])?;
                     write(&commas[column as usize..])?;
                 }
                 write(b"\n")?;
@@ -151,7 +168,7 @@ impl<'a> SheetText<'a> {
     }
 }
 
-fn write_cell(out: &mut Vec<u8>, cell: &Data) -> std::io::Result<()> {
+fn write_cell(out: &mut Vec<u8>, cell: &Data) -> io::Result<()> {
     match cell {
         Data::String(text) => {
             let escaped =
