@@ -12,7 +12,8 @@ class Duckdb(Sql):
 
     @cached_property
     def connection(self) -> duckdb.DuckDBPyConnection:
-        return duckdb.connect(self.home / "db.duckdb", config={"autoinstall_known_extensions": False})
+        connection = duckdb.connect(self.home / "db.duckdb", config={"autoinstall_known_extensions": False})
+        return connection.execute("set enable_progress_bar = false")
 
     def copy(self, stem: str, table: str, constant: str = "") -> None:
         self.query(f"insert into {table} select *{constant} from '{self.data / stem}.csv'")

@@ -11,6 +11,7 @@
 use super::row::{Format, Shape, hash, same};
 use crate::error::Result;
 use crate::execute::dictionary::Dictionary;
+use crate::simd::prefetch;
 use crate::value::Word;
 
 /// A list of up to this many entries is searched from its start.
@@ -91,6 +92,13 @@ pub(super) struct List<'a> {
 }
 
 impl<'a> List<'a> {
+    /// Asks for its first lines. The processor follows a longer list by itself.
+    #[inline(always)]
+    pub fn prefetch(self) {
+        const WORDS_IN_A_LINE: usize = 8;
+        self.words.iter().step_by(WORDS_IN_A_LINE).take(12).for_each(|word| prefetch(word));
+    }
+
     #[inline(always)]
     pub fn entries(self) -> impl Iterator<Item = &'a [Word]> {
         self.words.chunks_exact(entry_width(self.shape)).filter(move |entry| entry[self.shape.rest] != 0)
@@ -178,10 +186,16 @@ impl Shard {
         List { words: &self.entries[extent.start as usize * width..][..len * width], extent, shape }
     }
 
+    /// The number of the key's list, if it has one. Its extent is asked for, and not read.
     #[inline(always)]
-    pub fn list(&self, key: &[Word], shape: Shape, paging: Paging) -> List<'_> {
+    pub fn find(&self, key: &[Word], paging: Paging) -> Option<usize> {
         let (first, place) = paging.split(key, |page| self.first_list(page));
-        self.view(first.map_or(Extent::default(), |first| self.lists[first + place]), shape)
+        first.map(|first| first + place).inspect(|&list| prefetch(self.lists.as_ptr().wrapping_add(list)))
+    }
+
+    #[inline(always)]
+    pub fn view_of(&self, list: Option<usize>, shape: Shape) -> List<'_> {
+        self.view(list.map_or(Extent::default(), |list| self.lists[list]), shape)
     }
 
     /// The number of the key's list, which may be new.

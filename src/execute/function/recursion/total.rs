@@ -153,16 +153,27 @@ impl Total {
         mut visit: impl FnMut(Row, &[Word], List) -> bool,
     ) -> usize {
         let row = |seen: usize| &rows[order[seen] as usize * shape.width()..][..shape.width()];
-        let mut seen = 0;
+        let key = |seen: usize| &row(seen)[..shape.key];
+        let (mut seen, mut lists) = (0, [None; TOUCHED_AT_ONCE]);
         while seen < order.len() {
-            let number = self.shard_of(&row(seen)[..shape.key]);
+            let number = self.shard_of(key(seen));
             let shard = lock(&self.shards[number].0);
-            while seen < order.len() && self.shard_of(&row(seen)[..shape.key]) == number {
-                let goes_on =
-                    visit(order[seen], row(seen), shard.list(&row(seen)[..shape.key], shape, self.paging));
-                seen += 1;
-                if !goes_on {
-                    return seen;
+            loop {
+                // A list is two misses of the cache away. Each is asked for, for several rows, before any is awaited.
+                let near = (seen..order.len()).take_while(|&at| self.shard_of(key(at)) == number);
+                let mut count = 0;
+                for (list, at) in lists.iter_mut().zip(near) {
+                    (*list, count) = (shard.find(key(at), self.paging), count + 1);
+                }
+                lists[..count].iter().for_each(|&list| shard.view_of(list, shape).prefetch());
+                for &list in &lists[..count] {
+                    seen += 1;
+                    if !visit(order[seen - 1], row(seen - 1), shard.view_of(list, shape)) {
+                        return seen;
+                    }
+                }
+                if count < TOUCHED_AT_ONCE {
+                    break;
                 }
             }
         }
@@ -198,7 +209,7 @@ impl Total {
         for place in 0..1 << self.paging.bits {
             let paged = [page[0] << self.paging.bits | place];
             let key = if page.len() == 1 { &paged } else { page };
-            let list = shard.list(key, self.format.shape, self.paging);
+            let list = shard.view_of(shard.find(key, self.paging), self.format.shape);
             if list.entries().next().is_some() {
                 visit(key, list);
             }
