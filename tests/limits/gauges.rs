@@ -41,11 +41,23 @@ unsafe impl GlobalAlloc for Counting {
     }
 }
 
-/// The processor time that the process has used, which does not depend on what else the machine is doing.
+/// The time that the process has spent in its own code. That depends neither on what else the machine is doing, nor
+/// on what a virtual one takes to supply fresh memory.
 fn work_done() -> Duration {
+    // SAFETY: zeros are a valid `rusage`, and the pointer is to a live one.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_SELF, &mut usage);
+        usage
+    };
+    Duration::new(usage.ru_utime.tv_sec as u64, 1000 * usage.ru_utime.tv_usec as u32)
+}
+
+/// This thread's processor time, which is exact even for a short stretch.
+fn thread_time() -> Duration {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: the pointer is to a live `timespec`.
-    unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut time) };
+    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
 
@@ -53,9 +65,9 @@ fn work_done() -> Duration {
 static SORT: LazyLock<Duration> = LazyLock::new(|| {
     let mut rng = fastrand::Rng::with_seed(0);
     let mut numbers: Vec<u64> = (0..1_000_000).map(|_| rng.u64(..)).collect();
-    let before = work_done();
+    let before = thread_time();
     black_box(&mut numbers).sort_unstable();
-    work_done() - before
+    thread_time() - before
 });
 
 /// When the counted clock jumps past the time limit.

@@ -203,16 +203,24 @@ impl Shard {
     pub fn open(&mut self, key: &[Word], paging: Paging) -> usize {
         let (first, place) =
             paging.split(key, |page| self.first_list(page).unwrap_or_else(|| self.add_page(page, paging)));
+        prefetch(self.lists.as_ptr().wrapping_add(first + place));
         first + place
     }
 
-    /// Reads the place where a row belongs, so that the misses of the cache for many rows overlap.
+    /// Asks for the place where a row belongs, so that the misses of the cache for many rows overlap.
     #[inline(always)]
-    pub fn touch(&self, list: usize, row: &[Word], shape: Shape) -> Word {
+    pub fn touch(&self, list: usize, row: &[Word], shape: Shape) {
         let extent = self.lists[list];
-        let at =
-            if extent.is_hashed() { home(&row[shape.key..shape.identity()], extent.capacity()) } else { 0 };
-        self.entries.get((extent.start as usize + at) * entry_width(shape)).copied().unwrap_or(0)
+        let (first, last) = match extent.is_hashed() {
+            true => {
+                let home = home(&row[shape.key..shape.identity()], extent.capacity());
+                (home, home + 1)
+            }
+            false => (0, extent.len as usize),
+        };
+        for at in [first, last] {
+            prefetch(self.entries.as_ptr().wrapping_add((extent.start as usize + at) * entry_width(shape)));
+        }
     }
 
     #[inline(never)]

@@ -132,9 +132,7 @@ impl Total {
             for (list, &position) in lists.iter_mut().zip(order) {
                 *list = shard.open(&row(position)[..shape.key], self.paging);
             }
-            let touched =
-                lists.iter().zip(order).map(|(&list, &position)| shard.touch(list, row(position), shape));
-            std::hint::black_box(touched.fold(0, |all, word| all | word));
+            lists.iter().zip(order).for_each(|(&list, &position)| shard.touch(list, row(position), shape));
             for (&list, &position) in lists.iter().zip(order) {
                 tuples += shard.add(list, row(position), (&self.format, shape), &scope.dictionary, delta)?;
             }
