@@ -121,17 +121,12 @@ impl Version {
     /// The pool's entries for the codes among the values of these pairs.
     pub(super) fn values_in(&self, mut pairs: Vec<(ValueType, Run)>) -> Result<Vec<Arc<Segment>>> {
         pairs.retain(|(_, run)| run.value_bounds().min < CODE_LIMIT);
-        let is_large = pairs.iter().any(|(_, run)| run.len() > 1 << 14);
-        let mut sets = BTreeMap::<ValueType, Vec<Run>>::new();
-        for (value_type, set) in
-            share_out(pairs, is_large, |(value_type, run)| Ok((value_type, run.value_set()?)))?
-        {
-            sets.entry(value_type).or_default().push(set);
-        }
+        let mut by_type = BTreeMap::<ValueType, Vec<Run>>::new();
+        pairs.into_iter().for_each(|(value_type, run)| by_type.entry(value_type).or_default().push(run));
         let mut segments = Vec::new();
-        for (value_type, sets) in sets {
-            let set = Run::union(&sets)?;
-            let words = set.members()?;
+        for (value_type, runs) in by_type {
+            let values = Run::values_of(&runs)?;
+            let words = values.all()?;
             segments.append(&mut self.pool(value_type).extract(words.slice(0..words.rank(CODE_LIMIT)))?);
         }
         Ok(segments)

@@ -6,6 +6,7 @@
 //! New strings get the next codes in the order of their rows. So a column of different strings takes no room beside
 //! them, and one that repeats a few takes a few bits for each row.
 
+mod filter;
 mod hash;
 mod open;
 mod segment;
@@ -13,6 +14,7 @@ mod segment;
 use std::ops::Range;
 use std::sync::Arc;
 
+use filter::Filter;
 pub(super) use hash::Shape;
 #[cfg(test)]
 pub(super) use hash::hash;
@@ -48,6 +50,8 @@ pub(super) struct Pool {
     /// One more than the greatest code that a segment has had.
     limit: Word,
     open: Option<OpenSegment>,
+    /// Of `segments`, while a large load lasts.
+    filter: Option<Arc<Filter>>,
 }
 
 /// The rows whose strings a search did not find.
@@ -60,7 +64,7 @@ struct Unknown {
 
 impl Pool {
     pub fn new(value_type: ValueType) -> Self {
-        Self { value_type, segments: Vec::new(), limit: 0, open: None }
+        Self { value_type, segments: Vec::new(), limit: 0, open: None, filter: None }
     }
 
     #[inline]
@@ -156,6 +160,12 @@ impl Pool {
                 open.add(&rows, &string, &mut codes)?;
                 repeats.into_iter().for_each(|(row, earlier)| codes[row] = codes[earlier]);
             }
+            // To add an entry to a filter costs about as much as one search that it spares.
+            let entries: usize = self.segments.iter().map(|segment| segment.len()).sum();
+            let large = self.segments.iter().filter(|segment| segment.len() * 16 >= entries).count();
+            if self.filter.is_none() && later * large.saturating_sub(1) > 2 * entries {
+                self.filter = Some(Arc::new(Filter::of(&self.segments)?));
+            }
         }
         Ok(codes)
     }
@@ -180,12 +190,13 @@ impl Pool {
                     slot => sought.push(*slot.insert(Sought { row, hash })),
                 }
             }
-            for segment in &self.segments {
-                if !sought.is_empty() {
-                    let found =
-                        |row: usize, number| segment.code(number).map(|code| codes[row - first] = code);
-                    segment.indexed()?.find_each(&mut sought, &string, found)?;
-                }
+            if let Some(filter) = &self.filter {
+                sought.iter().for_each(|it| filter.prefetch(it.hash));
+                let mut likely = sought.iter().copied().filter(|it| filter.may_have(it.hash)).collect();
+                self.find_in_segments(&mut likely, &string, |row, code| codes[row - first] = code)?;
+                sought.retain(|it| codes[it.row - first] == UNKNOWN);
+            } else {
+                self.find_in_segments(&mut sought, &string, |row, code| codes[row - first] = code)?;
             }
             if let Some(open) = self.open.as_ref().filter(|_| !sought.is_empty()) {
                 open.find_each(&mut sought, &string, |row, number| {
@@ -202,6 +213,22 @@ impl Pool {
             }
         }
         Ok(unknown)
+    }
+
+    /// Tells `found` the row and the code of each string that a closed segment has, and leaves the others.
+    fn find_in_segments<'a>(
+        &self,
+        sought: &mut Vec<Sought>,
+        string: &impl Fn(usize) -> &'a [u8],
+        mut found: impl FnMut(usize, Word),
+    ) -> Result<()> {
+        for segment in &self.segments {
+            if !sought.is_empty() {
+                let found = |row: usize, number| segment.code(number).map(|code| found(row, code));
+                segment.indexed()?.find_each(sought, string, found)?;
+            }
+        }
+        Ok(())
     }
 
     pub fn codes(&self) -> Result<Vec<Word>> {
@@ -231,6 +258,7 @@ impl Pool {
     pub fn push(&mut self, segment: Arc<Segment>) {
         self.limit = self.limit.max(segment.bounds.max + 1);
         self.segments.push(segment);
+        self.filter = None;
     }
 
     pub fn settle(&mut self) -> Result<()> {
@@ -245,8 +273,26 @@ impl Pool {
     ///
     /// A segment that is wanted whole is not copied, if it is a fair share of the result.
     pub fn extract(&self, codes: Words) -> Result<Vec<Arc<Segment>>> {
-        let (mut extracted, mut rest) = (Vec::new(), Run::from_ascending(codes)?);
-        for segment in self.segments.iter().filter(|segment| segment.len() * 8 >= codes.len()) {
+        let mut large: Vec<_> = self.segments.iter().filter(|it| it.len() * 8 >= codes.len()).collect();
+        large.sort_by_key(|segment| segment.bounds.min);
+        // A segment without gaps is one stretch of the codes, or is not wanted whole. That takes no look at them.
+        let (mut extracted, mut others, mut done) = (Vec::new(), Vec::new(), 0);
+        large.retain(|&segment| {
+            let ranks = codes.ranks(segment.bounds);
+            let is_stretch = ranks.start >= done
+                && ranks.len() == segment.len()
+                && segment.bounds.width().wrapping_add(1) == segment.len() as Word;
+            if is_stretch {
+                codes.slice(done..ranks.start).append_to(&mut others);
+                extracted.push(segment.clone());
+                done = ranks.end;
+            }
+            !is_stretch
+        });
+        codes.slice(done..codes.len()).append_to(&mut others);
+
+        let mut rest = Run::from_ascending(Words::Wide(&others))?;
+        for segment in large {
             if rest.members()?.ranks(segment.bounds).len() >= segment.len() {
                 let held = rest.select(segment.codes.all()?)?;
                 if held.len() == segment.len() {
@@ -278,5 +324,27 @@ impl Pool {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn strings_keep_their_codes_behind_a_filter() {
+        let strings: Vec<String> = (0..9000).map(|number| format!("string {number}")).collect();
+        let mut pool = Pool::new(ValueType::String);
+        for first in [0, 1000, 2000] {
+            pool.intern(1000, 0.0, |row| strings[first + row].as_bytes()).unwrap();
+            pool.close().unwrap();
+        }
+        pool.intern(1000, 10.0, |row| strings[3000 + row].as_bytes()).unwrap();
+        assert!(pool.filter.is_some());
+        let codes = pool.intern(18_000, 0.0, |row| strings[row % 9000].as_bytes()).unwrap();
+        assert!(codes.into_iter().eq((0..9000).chain(0..9000)));
+        pool.close().unwrap();
+        assert!(pool.filter.is_none());
+        pool.verify().unwrap();
     }
 }

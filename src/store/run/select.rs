@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::{Run, RunBuilder, RunView, Span};
 use crate::error::Result;
 use crate::store::bounds::Bounds;
-use crate::store::column::ColumnBuilder;
-use crate::store::malformed;
+use crate::store::column::{Column, ColumnBuilder};
 use crate::store::words::{BLOCK, Words};
+use crate::store::{malformed, share_out};
 use crate::value::Word;
 
 /// Sorting a run by its values costs about as much as scanning it this many times.
@@ -210,32 +210,64 @@ impl Run {
         if let Some(reverse) = self.kept_reverse() {
             return reverse.key_set();
         }
-        let (values, bounds) = (self.bounded_view()?.values, self.value_bounds());
+        let values = self.bounded_view()?.values;
         if values.is_ascending() {
             return Run::from_ascending(values);
         }
-        if bounds.width() / 64 > values.len() as Word {
-            return Run::from_words(&values.to_vec());
+        Run::from_ascending(Run::values_of(std::slice::from_ref(self))?.all()?)
+    }
+
+    /// The different values of all the runs, in order.
+    pub(in crate::store) fn values_of(runs: &[Run]) -> Result<Column> {
+        let bounds = runs.iter().fold(Bounds::NONE, |bounds, run| bounds.union(run.value_bounds()));
+        let len: usize = runs.iter().map(Run::len).sum();
+        if len == 0 || bounds.width() / 64 > len as Word {
+            let mut words = Vec::with_capacity(len);
+            runs.iter()
+                .try_for_each(|run| run.bounded_view().map(|view| view.values.append_to(&mut words)))?;
+            return Ok(Run::from_words(&words)?.parts().values.clone());
         }
-        let mut bits = vec![0u64; (bounds.width() / 64) as usize + 1];
-        values.for_each_block(|values| {
-            for offset in values.iter().map(|value| value - bounds.min) {
-                // A few values often repeat, and reading their bits is far quicker than setting them again.
-                let (word, bit) = (&mut bits[(offset / 64) as usize], 1 << (offset % 64));
-                if *word & bit == 0 {
-                    *word |= bit;
+        // Each run marks its values in its own stretch of a bitmap, or lists them if they are too few for that.
+        let word_of = |value: Word| ((value - bounds.min) / 64) as usize;
+        let bit_of = |value: Word| 1 << ((value - bounds.min) % 64);
+        let stretches =
+            share_out(runs.iter().filter(|run| !run.is_empty()).collect(), len > 1 << 14, |run| {
+                let values = run.bounded_view()?.values;
+                let (first, last) = (word_of(run.value_bounds().min), word_of(run.value_bounds().max));
+                if last - first > run.len() {
+                    return Ok((first, Vec::new(), values.to_vec()));
                 }
-            }
-        });
+                let mut bits = vec![0u64; last - first + 1];
+                values.for_each_block(|values| {
+                    for &value in values {
+                        // A few values often repeat, and reading their bits is far quicker than setting them again.
+                        let (word, bit) = (&mut bits[word_of(value) - first], bit_of(value));
+                        if *word & bit == 0 {
+                            *word |= bit;
+                        }
+                    }
+                });
+                Ok((first, bits, Vec::new()))
+            })?;
+        let mut all = vec![0u64; word_of(bounds.max) + 1];
+        for (first, bits, listed) in stretches {
+            listed.into_iter().for_each(|value| all[word_of(value)] |= bit_of(value));
+            all[first..].iter_mut().zip(bits).for_each(|(all, bits)| *all |= bits);
+        }
         let mut distinct =
-            ColumnBuilder::new(bounds, bits.iter().map(|bits| bits.count_ones() as usize).sum());
-        for (index, mut bits) in bits.into_iter().enumerate() {
+            ColumnBuilder::new(bounds, all.iter().map(|bits| bits.count_ones() as usize).sum());
+        for (index, mut bits) in all.into_iter().enumerate() {
+            let first = bounds.min + index as Word * 64;
+            if bits == u64::MAX {
+                distinct.extend(Words::Range { first, count: 64 });
+                continue;
+            }
             while bits != 0 {
-                distinct.push(bounds.min + index as Word * 64 + Word::from(bits.trailing_zeros()));
+                distinct.push(first + Word::from(bits.trailing_zeros()));
                 bits &= bits - 1;
             }
         }
-        Run::from_ascending(distinct.words())
+        Ok(distinct.finish())
     }
 
     /// The members of a set of single words.
