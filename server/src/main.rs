@@ -28,9 +28,6 @@ use flags::Flags;
 use network::{Listener, Protocol};
 use service::{Auth, Catalog, Service};
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() -> ExitCode {
     let flags = Flags::parse();
     let password = flags.check_exposure().and_then(|()| chosen_password());
