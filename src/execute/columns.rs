@@ -40,6 +40,7 @@ impl Stream {
         }
         let (context, done) = (&self.context, Mutex::new(Vec::new()));
         let threads = if parts.len() > 1 { context.job.runtime.threads() } else { 1 };
+        let may_have_text = types.iter().any(|value_type| !value_type.is_always_inline());
         let room = PART_TEXT.min(context.job.budget.for_work_ahead() / (parts.len() * types.len()).max(1));
         context.job.runtime.share(
             &mut vec![(); threads],
@@ -48,7 +49,9 @@ impl Stream {
                 let part = joined(batches, context);
                 let outcome = convert(&part, types, room, context);
                 let outcome = outcome.and_then(|(rows, columns)| Ok((rows, finish(rows, columns)?)));
-                lock(&done).push((order, part, outcome));
+                // Freed here, its memory is still in the cache for the next part.
+                let kept = if may_have_text { part } else { Batch::default() };
+                lock(&done).push((order, kept, outcome));
                 true
             },
         );
