@@ -97,13 +97,6 @@ impl Batch {
         projected
     }
 
-    /// A copy of some rows of some columns.
-    pub fn project_rows(&self, slots: &[Slot], rows: &[Row]) -> Self {
-        let mut projected = Self::new(rows.len());
-        slots.iter().for_each(|&slot| projected.set(slot, gather(self.column(slot), rows)));
-        projected
-    }
-
     fn map(&self, len: usize, map: impl Fn(&[Word]) -> Vec<Word>) -> Self {
         let columns = self.columns.iter().map(|(slot, words)| (*slot, map(words))).collect();
         Self { len, columns, ..*self }

@@ -95,6 +95,13 @@ pub(super) trait Rows: Send {
     }
 }
 
+/// Takes up to `count` positions from the start of those that are `left`.
+pub(super) fn take_first(left: &mut Range<usize>, count: usize) -> Range<usize> {
+    let start = left.start;
+    left.start += count.min(left.len());
+    start..left.start
+}
+
 /// What a step makes of one batch.
 pub(super) enum Output {
     Batch(Batch),
@@ -145,17 +152,11 @@ impl Slices {
         let batches = batches.into_iter().map(numbered).collect();
         Output::rows(Self { left: 0..rows, held: Arc::new(Held { batches, _charge: charge }) })
     }
-
-    fn take(&mut self, rows: usize) -> Range<usize> {
-        let start = self.left.start;
-        self.left.start += rows.min(self.left.len());
-        start..self.left.start
-    }
 }
 
 impl Rows for Slices {
     fn next(&mut self, scope: Scope) -> Result<Option<Batch>> {
-        let rows = self.take(scope.batch_rows());
+        let rows = take_first(&mut self.left, scope.batch_rows());
         if rows.is_empty() {
             return Ok(None);
         }
@@ -175,6 +176,6 @@ impl Rows for Slices {
     }
 
     fn split(&mut self, rows: usize) -> Option<Box<dyn Rows>> {
-        Some(Box::new(Self { left: self.take(rows), held: self.held.clone() }))
+        Some(Box::new(Self { left: take_first(&mut self.left, rows), held: self.held.clone() }))
     }
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::execute::batch::Batch;
 use crate::execute::index::{Index, Unit};
-use crate::execute::operator::{Output, Rows, Scope};
+use crate::execute::operator::{Output, Rows, Scope, take_first};
 use crate::plan::edges::IndexId;
 use crate::plan::slot::Slot;
 use crate::plan::step::Step;
@@ -57,14 +57,6 @@ struct ValueScan {
     left: Range<usize>,
 }
 
-impl ValueScan {
-    fn take(&mut self, pairs: usize) -> Range<usize> {
-        let start = self.left.start;
-        self.left.start += pairs.min(self.left.len());
-        start..self.left.start
-    }
-}
-
 impl Rows for ValueScan {
     fn next(&mut self, scope: Scope) -> Result<Option<Batch>> {
         if self.left.is_empty() {
@@ -75,7 +67,7 @@ impl Rows for ValueScan {
             (0, 0, Vec::new(), Vec::new(), Vec::new());
         // It reads on until the batch is fairly full, or until it is time to look at the limits.
         while rows < most - most / 4 && read < 64 * most && !self.left.is_empty() {
-            let pairs = self.take(most * search.stride.min(4));
+            let pairs = take_first(&mut self.left, most * search.stride.min(4));
             read += pairs.len();
             search.index.read(pairs, Unit::Pairs, |run, positions| {
                 found.clear();
@@ -102,7 +94,10 @@ impl Rows for ValueScan {
     }
 
     fn split(&mut self, rows: usize) -> Option<Box<dyn Rows>> {
-        Some(Box::new(Self { left: self.take(rows * self.search.stride), search: self.search.clone() }))
+        Some(Box::new(Self {
+            left: take_first(&mut self.left, rows * self.search.stride),
+            search: self.search.clone(),
+        }))
     }
 }
 

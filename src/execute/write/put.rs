@@ -21,7 +21,7 @@ pub(super) fn put(
 ) -> Result<()> {
     let found = batch.take(put.found).unwrap_or_default();
     let unmatched = rows_where(found.iter().map(|&found| found == MISSING));
-    let mut part = batch.project_rows(&put.inputs, &unmatched);
+    let mut part = batch.select_slots(&unmatched, &put.inputs);
     // Which of the inserts each unmatched row gets. In an upsert, rows with the same pattern share the first one's.
     let mut inserts: Vec<Row> = (0..unmatched.len() as Row).collect();
     if upsert {

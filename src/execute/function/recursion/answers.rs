@@ -11,7 +11,7 @@ use crate::analyse::checked::FunctionId;
 use crate::error::Result;
 use crate::execute::batch::{Batch, Row, rows_where};
 use crate::execute::budget::Charge;
-use crate::execute::operator::{Output, Rows, Scope};
+use crate::execute::operator::{Output, Rows, Scope, take_first};
 use crate::plan::Call;
 use crate::plan::slot::Slot;
 use crate::plan::step::Step;
@@ -98,19 +98,11 @@ impl Callers {
     }
 }
 
-impl Answers {
-    fn take(&mut self, questions: usize) -> Range<usize> {
-        let start = self.left.start;
-        self.left.start += questions.min(self.left.len());
-        start..self.left.start
-    }
-}
-
 impl Rows for Answers {
     fn next(&mut self, scope: Scope) -> Result<Option<Batch>> {
         let (callers, most) = (self.callers.clone(), scope.batch_rows());
         if self.join.is_none() && !self.left.is_empty() {
-            let questions = callers.questions(self.take(most));
+            let questions = callers.questions(take_first(&mut self.left, most));
             self.join = Some(Join::new(questions, &callers.total, callers.reading(), Order::Fixed));
         }
         let Some(join) = &mut self.join else { return Ok(None) };
@@ -132,6 +124,10 @@ impl Rows for Answers {
     }
 
     fn split(&mut self, rows: usize) -> Option<Box<dyn Rows>> {
-        Some(Box::new(Self { callers: self.callers.clone(), left: self.take(rows), join: None }))
+        Some(Box::new(Self {
+            callers: self.callers.clone(),
+            left: take_first(&mut self.left, rows),
+            join: None,
+        }))
     }
 }

@@ -26,7 +26,7 @@ use crate::execute::budget::Charge;
 use crate::execute::flow::Flow;
 use crate::execute::function::returned::{Grouped, Receiver, Returned};
 use crate::execute::keys::Keys;
-use crate::execute::operator::{Output, Rows, Scope};
+use crate::execute::operator::{Output, Rows, Scope, take_first};
 use crate::execute::tuples::Tuples;
 use crate::plan::Call;
 use crate::plan::recursion::program::{Program, Rule, Strategy};
@@ -237,15 +237,9 @@ impl Walker {
 }
 
 impl Walks {
-    fn take(&mut self, rows: usize) -> Range<usize> {
-        let start = self.left.start;
-        self.left.start += rows.min(self.left.len());
-        start..self.left.start
-    }
-
     /// Joins the next group of rows with its answers.
     fn answer_group(&mut self, scope: Scope) -> Result<Output> {
-        let rows = self.take(self.group);
+        let rows = take_first(&mut self.left, self.group);
         let Callers { function, call, step, batch, .. } = &*self.callers;
         let (batch, program) = (batch.slice(rows), program(*function, &scope).expect("the trial ran it"));
         let arguments = batch.columns(&call.arguments);
@@ -291,7 +285,7 @@ impl Rows for Walks {
     }
 
     fn split(&mut self, rows: usize) -> Option<Box<dyn Rows>> {
-        let (left, callers) = (self.take(rows), self.callers.clone());
+        let (left, callers) = (take_first(&mut self.left, rows), self.callers.clone());
         Some(Box::new(Self { callers, left, group: self.group, walker: Walker::default(), joined: None }))
     }
 }
